@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PACKAGES := api cli core filters sim stream
+
+.PHONY: demo test lint typed clean
+
+demo: $(VENV)/.run
+	$(BIN)/lighttime demo --out build/demo
+
+test: $(VENV)/.test
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: $(VENV)/.lint typed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p lighttime
+	PYTHONPATH=build/typed $(BIN)/lint-imports
+
+# mypy and import-linter need the top-level folders under their installed names.
+typed:
+	@mkdir -p build/typed/lighttime
+	@for package in $(PACKAGES); do ln -sfn ../../../$$package build/typed/lighttime/$$package; done
+
+clean:
+	rm -rf build $(VENV) lighttime.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.run: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check -e .
+	@touch $@
+
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check -e ".[$*]"
+	@touch $@ $(VENV)/.run

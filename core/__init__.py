@@ -1,0 +1,1 @@
+"""Values, physics and file formats: pure functions, no asyncio."""

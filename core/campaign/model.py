@@ -1,0 +1,49 @@
+"""The whole campaign."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from lighttime.core.campaign.estimation import Estimation
+from lighttime.core.campaign.links import Link, Mode
+from lighttime.core.campaign.section import File, Section, Utc
+from lighttime.core.campaign.stations import Station
+from lighttime.core.campaign.streams import Streams
+from lighttime.core.campaign.targets import Target
+
+MAX_LINKS = 10_000
+
+
+class Campaign(Section):
+    format: Literal[1] = 1
+    name: str = "campaign"
+    epoch: Utc | None = None  # of clock terms and of a target's proper time; needed where a target has a clock
+    models: tuple[File, ...] = ()  # SINEX, BLQ, gravity, tides, Earth orientation, SPK, PCK: known by content
+    stations: dict[str, Station] = {}
+    targets: dict[str, Target] = {}
+    links: tuple[Link, ...] = ()
+    estimation: Estimation = Estimation()
+    streams: Streams = Streams()
+
+    @model_validator(mode="after")
+    def _links_name_known_terminals(self) -> Self:
+        if len(self.links) > MAX_LINKS:
+            raise ValueError(f"{len(self.links)} links are more than the limit of {MAX_LINKS}")
+        if both := self.stations.keys() & self.targets.keys():
+            raise ValueError(f"{min(both)!r} names both a station and a target")
+        seen = set()
+        for link in self.links:
+            name = f"the link from {link.station!r} to {link.target!r}"
+            if link.target not in self.targets:
+                raise ValueError(f"{name} needs a [targets] entry for {link.target!r}")
+            if (link.mode == Mode.THREE_WAY) != (link.receiver is not None):
+                raise ValueError(f"{name}: a three-way link needs a `receiver`, and no other takes one")
+            if link.mode != Mode.REFLECTOR and self.epoch is None:
+                raise ValueError(f"{name} reads the target's clock, so the campaign needs an `epoch`")
+            for leg in link.legs:
+                if leg.station not in self.stations:
+                    raise ValueError(f"{name} needs a [stations] entry for {leg.station!r}")
+                if leg in seen:
+                    raise ValueError(f"{name} repeats the {leg.direction} leg of {leg.station!r}")
+                seen.add(leg)
+        return self

@@ -1,0 +1,30 @@
+"""What all sections of a campaign or scenario file share."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationInfo
+
+from lighttime.core.time.utc import format_utc, parse_utc
+
+
+def _reading(value: object) -> object:
+    if isinstance(value, date):
+        value = value.isoformat()
+    return parse_utc(value) if isinstance(value, str) else value
+
+
+def _beside_file(path: Path, info: ValidationInfo) -> Path:
+    return Path(info.context["folder"]) / path if info.context else path
+
+
+Utc = Annotated[int, BeforeValidator(_reading), PlainSerializer(format_utc, return_type=str, when_used="json")]
+File = Annotated[Path, AfterValidator(_beside_file)]  # relative to the file that names it
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Vector = tuple[float, float, float]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)

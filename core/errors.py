@@ -1,0 +1,40 @@
+"""The errors and warnings that a user is meant to read."""
+
+import warnings
+from os import PathLike
+
+
+class LighttimeError(Exception):
+    """A failure whose message says all that the user needs; the command line prints it without a traceback."""
+
+    exit_status = 1
+
+
+class InputError(LighttimeError):
+    """Bad input or usage. The message says what was found and what to do; the place is put before it."""
+
+    exit_status = 2
+
+    def __init__(self, message: str, path: str | PathLike[str] | None = None, line: int | None = None) -> None:
+        self.reason, self.path, self.line = message, path, line
+        place = "" if path is None else f"{path}: " if line is None else f"{path}:{line}: "
+        super().__init__(place + message)
+
+
+class CoverageError(InputError):
+    """A prediction, ephemeris or station solution does not cover the time asked for."""
+
+
+class NoSignalError(LighttimeError):
+    """The tags hold no signal, or several that fit equally well."""
+
+    exit_status = 3
+
+
+class DataWarning(UserWarning):
+    """Processing goes on, with a result that is less than it could be."""
+
+
+def warn(message: str) -> None:
+    """Tell the user; the command line prints each distinct message once and lists it in the summary."""
+    warnings.warn(message, DataWarning, stacklevel=2)

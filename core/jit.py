@@ -1,0 +1,69 @@
+"""The one way to compile a kernel.
+
+numba's own cache lies beside the source, which may be read-only, and goes stale when a callee in another file
+changes. Kernels are cached in the user's cache folder instead, under a digest of all they can have compiled in.
+"""
+
+import hashlib
+import os
+import re
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast, overload
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_IMPORT = re.compile(r"^from (lighttime[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def cache_folder() -> Path:
+    """`LIGHTTIME_CACHE`, or `lighttime` in the user's cache folder."""
+    if chosen := os.environ.get("LIGHTTIME_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "lighttime"  # noqa: PTH111
+
+
+@cache
+def _source(module: str) -> str:
+    file = getattr(sys.modules.get(module), "__file__", None)
+    return Path(file).read_text(encoding="utf-8") if file else ""
+
+
+@cache
+def _digest(module: str) -> str:
+    """Digest of the imported modules that hold kernels or upper-case constants which this one can reach."""
+    reached, waiting = {module}, [module]
+    while waiting:
+        for package, names in _IMPORT.findall(_source(waiting.pop())):
+            words = re.findall(r"\w+", names)
+            for other in [package, *(f"{package}.{word}" for word in words)]:
+                compiled_in = "@kernel" in _source(other) or (other == package and any(map(str.isupper, words)))
+                if compiled_in and other not in reached and other != __name__:
+                    reached.add(other)
+                    waiting.append(other)
+    return hashlib.sha256("".join(map(_source, sorted(reached - {module}))).encode()).hexdigest()[:16]
+
+
+@overload
+def kernel(function: F, /) -> F: ...
+@overload
+def kernel(**options: Any) -> Callable[[F], F]: ...
+def kernel(function: F | None = None, /, **options: Any) -> F | Callable[[F], F]:
+    """Compile on first use, without the GIL, and keep the result for later runs. Options go to `numba.njit`."""
+
+    def compiled(function: F) -> F:
+        settings = {"nogil": True, "error_model": "numpy", **options}
+        usual = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(cache_folder() / "kernels" / _digest(function.__module__))
+        try:
+            return cast(F, numba.njit(cache=True, **settings)(function))
+        except RuntimeError:  # no folder can be written: compile in every run
+            return cast(F, numba.njit(**settings)(function))
+        finally:
+            numba.config.CACHE_DIR = usual
+
+    return compiled if function is None else compiled(function)

@@ -1,0 +1,1 @@
+"""What a pulse meets between two terminals."""

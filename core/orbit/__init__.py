@@ -1,0 +1,1 @@
+"""How bodies and targets move, and how their proper time runs."""

@@ -1,0 +1,39 @@
+"""What pairing says of itself."""
+
+from enum import StrEnum
+
+from lighttime.core.records.base import Reading, Record
+from lighttime.core.records.legs import Leg
+
+
+class LockState(StrEnum):
+    SEARCHING = "searching"
+    AMBIGUOUS = "ambiguous"
+    LOCKED = "locked"
+    COASTING = "coasting"
+
+
+class Scatter(Record):
+    """A bounded sample of detections for plots; the columns have one length."""
+
+    time_s: tuple[float, ...] = ()  # of the fire, since the report's start
+    residual_ps: tuple[float, ...] = ()  # observed minus predicted delay
+    paired: tuple[bool, ...] = ()
+    fire_jitter_ps: tuple[float, ...] = ()  # the fire's departure from a regular train
+
+
+class LockReport(Record):
+    """One span of a leg's fire time. The spans of a leg do not overlap, and every tag is counted in one."""
+
+    leg: Leg
+    start_ps: Reading
+    end_ps: Reading
+    state: LockState
+    fires: int
+    detections: int
+    pairs: int
+    noise_rate_hz: float
+    false_lock_probability: float | None = None
+    offset_s: float | None = None  # of the track from the prediction
+    rms_ps: float | None = None
+    scatter: Scatter = Scatter()

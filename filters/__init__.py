@@ -1,0 +1,1 @@
+"""Sequential algorithms with state: feed a batch, get outputs, snapshot, restore."""

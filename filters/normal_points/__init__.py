@@ -1,0 +1,1 @@
+"""Compressing pairs into normal points."""

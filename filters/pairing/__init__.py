@@ -1,0 +1,1 @@
+"""Matching fired pulses to detections."""

@@ -1,0 +1,1 @@
+"""The truth: trajectories, clocks, photons and turbulence."""

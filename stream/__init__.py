@@ -1,0 +1,1 @@
+"""The asyncio stages and the bus between them."""

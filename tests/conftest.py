@@ -1,0 +1,48 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).resolve().parent.parent
+REFERENCE = Path(os.environ.get("LIGHTTIME_REFERENCE_DATA", ROOT.parent / "shared" / "data")).resolve()
+
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real files and peers' results."""
+    if not REFERENCE.is_dir():
+        pytest.skip(f"no reference data at {REFERENCE}; set LIGHTTIME_REFERENCE_DATA")
+    return REFERENCE
+
+
+@pytest.fixture(scope="session")
+def lighttime():
+    """Run the installed command."""
+
+    def run(*arguments, **options):
+        return subprocess.run(["lighttime", *map(str, arguments)], capture_output=True, text=True, **options)
+
+    return run
+
+
+def _fail_a_skip_in_ci(report):
+    if os.environ.get("CI") and report.skipped:
+        report.outcome, report.longrepr = "failed", f"skipped, which CI does not allow: {report.longrepr}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _fail_a_skip_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _fail_a_skip_in_ci((yield))
