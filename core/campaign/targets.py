@@ -1,16 +1,53 @@
 """A satellite, reflector, lander or probe."""
 
-from typing import Literal
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
 
 from lighttime.core.campaign.clocks import Clock
-from lighttime.core.campaign.section import File, Positive, Section
+from lighttime.core.campaign.section import File, Positive, Section, Utc, Vector
+from lighttime.core.orbit.bodies import BodyName
+
+
+class Place(Section):
+    """Where a lander stands, on its body's axes: a position, or planetocentric coordinates."""
+
+    position_m: Vector | None = None
+    latitude_deg: Annotated[float, Field(ge=-90, le=90)] | None = None
+    longitude_deg: Annotated[float, Field(ge=-360, le=360)] | None = None  # east
+    height_m: float = 0.0  # above the sphere of the body's mean radius
+
+    @model_validator(mode="after")
+    def _is_given_once(self) -> Self:
+        angles = (self.latitude_deg is not None) + (self.longitude_deg is not None)
+        if (angles, self.height_m) != (0, 0) if self.position_m else angles != 2:
+            raise ValueError("give either `position_m`, or `latitude_deg` and `longitude_deg` with any `height_m`")
+        return self
+
+
+class StateVector(Section):
+    """On ICRF axes, from the centre of the target's `body`. For a lander: of its body, from the one that it orbits."""
+
+    epoch: Utc  # as a clock that keeps the frame's coordinate time, TT or TDB, would label it
+    position_m: Vector
+    velocity_m_s: Vector
 
 
 class Target(Section):
+    body: BodyName = "earth"  # which it orbits or stands on
+    place: Place | None = None  # makes it a lander
+    state: StateVector | None = None
     predictions: tuple[File, ...] = ()
     orbit: Literal["predicted", "dynamic"] = "predicted"
+    proper_time: Literal["coupled", "frozen"] = "coupled"  # frozen: it runs as on the first guess of the orbit
     ilrs_id: str = ""
     mass_kg: Positive | None = None
     area_m2: Positive | None = None
     reflector_offset_m: float | None = None  # how much nearer than the centre of mass the pulse is reflected
     clock: Clock = Clock()
+
+    @model_validator(mode="after")
+    def _stands_on_solid_ground(self) -> Self:
+        if self.place and self.body in ("earth", "sun"):
+            raise ValueError('a `place` needs the `body` that it lies on, such as body = "moon"')
+        return self
