@@ -1,0 +1,17 @@
+"""The forces on a target whose orbit is integrated."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from lighttime.core.campaign.section import Section
+
+MAX_DEGREE = 200
+
+
+class Forces(Section):
+    degree: Annotated[int, Field(ge=0, le=MAX_DEGREE)] | None = None  # of the field; default: all that the orbit feels
+    third_bodies: tuple[str, ...] | None = None  # default: the Sun, the Moon and all planets
+    without: tuple[str, ...] = ()  # forces to leave out, by name
+    coefficients: tuple[Annotated[str, Field(pattern=r"^(gm_m3_s2|[cs]\d+_\d+)$")], ...] = ()  # made parameters
+    values: dict[str, float] = {}  # nominal values of force parameters, by name
