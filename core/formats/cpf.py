@@ -1,0 +1,130 @@
+"""The ILRS Consolidated Prediction Format: versions 1 and 2 are read, and version 2 is written."""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from lighttime.core.constants import DAY_S, PS
+from lighttime.core.errors import InputError
+from lighttime.core.formats import fields as field
+from lighttime.core.formats.output import whole_file, word
+from lighttime.core.formats.table import Table, vector
+from lighttime.core.formats.text import lines
+from lighttime.core.records.predictions import Frame, Prediction
+from lighttime.core.time.instant import Scale
+from lighttime.core.time.text import format_seconds, parse_seconds
+from lighttime.core.time.utc import calendar, day_start_ps, split_day
+
+_FRAMES = (Frame.EARTH_FIXED, Frame.TRUE_OF_DATE, Frame.EME2000)
+_INSTANTANEOUS, _OUTBOUND, _INBOUND = 0, 1, 2
+_PASSED_OVER = {"00", "h3", "h4", "h9", "30", "40", "50", "60", "70"}
+
+
+def _h1(fields: list[str]) -> dict[str, Any]:
+    version = field.integer(fields[2])
+    if fields[1].lower() != "cpf" or version not in (1, 2):
+        raise ValueError(f"it names {fields[1][:9]} version {version}, and CPF versions 1 and 2 are read")
+    # Version 1 counts day of year + 500 and one digit for the issue of that day; here it is 100 days + issue.
+    first = field.integer(fields[8])
+    day, issue = (first, field.integer(fields[9])) if version == 2 else ((first // 10) % 500, first % 10)
+    return {
+        "provider": fields[3],
+        "produced_ps": day_start_ps(field.calendar_day(fields[4:])) + field.integer(fields[7]) % 25 * 3600 * PS,
+        "sequence": 100 * day + issue,
+        "target": fields[8 + version].lower(),
+    }
+
+
+def _h2(fields: list[str]) -> dict[str, Any]:
+    frame = field.integer(fields[19])
+    if frame not in range(len(_FRAMES)):
+        raise ValueError(f"{frame} is no reference frame; 0, 1 and 2 are")
+    return {
+        "identity": field.identity(fields[1:4], field.optional(fields, 18), field.optional(fields, 22)),
+        "frame": _FRAMES[frame],
+        "of_reflector": field.integer(fields[21]) == 1,
+    }
+
+
+def _add_position(tables: tuple[Table, ...], fields: list[str]) -> None:
+    direction, of_day_ps = field.integer(fields[1]), parse_seconds(fields[3])
+    if direction not in range(3) or not 0 <= of_day_ps <= (DAY_S + 1) * PS:
+        raise ValueError("its direction is not 0, 1 or 2, or its time is not seconds of a day")
+    # Times are UTC whatever the leap-second flag says, so the leap-second table places them.
+    tables[direction].add(day_start_ps(field.checked_mjd(field.integer(fields[2]))) + of_day_ps, vector(fields, 5))
+
+
+def read_with_count(path: Path) -> tuple[Prediction, int]:
+    """The prediction, and the number of position records of all directions."""
+    header: dict[str, Any] = {}
+    tables, count, ended, number = (Table(), Table(), Table()), 0, False, 0
+    for number, line in lines(path):
+        fields = line.split()
+        kind = fields[0].lower() if fields else "00"
+        if kind in _PASSED_OVER or kind.startswith("00"):
+            continue
+        if ended:
+            raise InputError("records follow the end record 99; give each prediction its own file", path, number)
+        if not header and kind != "h1":
+            raise InputError("is not a CPF file, which begins with an H1 record", path, number)
+        with field.at_line(path, number, f"the CPF record {fields[0][:9]!r}"):
+            if kind == "10":
+                _add_position(tables, fields)
+                count += 1
+            elif kind == "20":
+                if field.integer(fields[1]) == _INSTANTANEOUS:
+                    tables[_INSTANTANEOUS].add_velocity(vector(fields, 2))
+            elif kind in ("h1", "h2"):
+                header |= _h1(fields) if kind == "h1" else _h2(fields)
+            elif kind == "h5":
+                header["reflector_offset_m"] = field.optional(fields, 1)
+            elif kind == "99":
+                ended = True
+            elif len(kind) != 2:
+                raise ValueError("a record begins with a type of two characters")
+    if not ended:
+        raise InputError("the CPF file ends without its record 99: it is truncated; fetch it again", path, number or 1)
+    if "frame" not in header:
+        raise InputError("the CPF file has no H2 record", path, 2)
+    solved = not tables[_INSTANTANEOUS].readings_ps
+    table = tables[_OUTBOUND if solved else _INSTANTANEOUS]
+    return table.prediction(path, light_time_solved=solved, **header), count
+
+
+def read_cpf(path: Path) -> Prediction:
+    return read_with_count(path)[0]
+
+
+def _calendar_fields(reading_ps: int) -> str:
+    day, hour, minute, of_minute_ps = calendar(reading_ps)
+    return f"{day.year} {day.month} {day.day} {hour} {minute} {min(of_minute_ps // PS, 59)}"
+
+
+def write_cpf(path: Path, prediction: Prediction) -> None:
+    """Write instantaneous geocentric positions to 1 mm, and velocities if the prediction has them."""
+    geocentric = prediction.centre == "earth" and prediction.scale == Scale.TT and not prediction.light_time_solved
+    if not geocentric or prediction.frame not in _FRAMES:
+        raise ValueError("a CPF file is written from instantaneous geocentric positions in ITRF, TOD or EME2000")
+    day, hour, _, _ = calendar(field.now_ps() if prediction.produced_ps is None else prediction.produced_ps)
+    sequence = divmod(prediction.sequence, 100) if prediction.sequence else (day.timetuple().tm_yday, 1)
+    readings_ps = [prediction.reading_ps(row) for row in range(len(prediction.offsets_s))]
+    steps_ps = {later - earlier for earlier, later in pairwise(readings_ps)}
+    step_s = min(steps_ps) // PS if len(steps_ps) == 1 and min(steps_ps) % PS == 0 else 0
+    target = prediction.identity
+    with whole_file(path) as file:
+        file.write(
+            f"H1 CPF 2 {word(prediction.provider or 'LTM', 3)} {day.year} {day.month} {day.day} {hour} "
+            f"{sequence[0]} {sequence[1]} {word(prediction.target)}\n"
+            f"H2 {field.identity_fields(target)} {_calendar_fields(readings_ps[0])} "
+            f"{_calendar_fields(readings_ps[-1])} {step_s} 1 {target.target_class:d} {_FRAMES.index(prediction.frame)} "
+            f"0 {prediction.of_reflector:d} {target.location if target.location >= 0 else 1}\n"
+        )
+        if prediction.reflector_offset_m is not None:
+            file.write(f"H5 {prediction.reflector_offset_m:.4f}\n")
+        file.write("H9\n")
+        for row, (x, y, z) in enumerate(prediction.positions_m):
+            mjd, of_day_ps = split_day(readings_ps[row])
+            file.write(f"10 0 {mjd} {format_seconds(of_day_ps)[:-3]:>15} 0 {x:17.3f} {y:17.3f} {z:17.3f}\n")
+            if prediction.velocities_m_s:
+                file.write("20 0 {:19.6f} {:19.6f} {:19.6f}\n".format(*prediction.velocities_m_s[row]))
+        file.write("99\n")

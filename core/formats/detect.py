@@ -1,0 +1,98 @@
+"""Which format a file has, judged by its content alone."""
+
+import re
+from enum import StrEnum
+from pathlib import Path
+
+from lighttime.core.errors import InputError
+from lighttime.core.formats.text import decode, head, raw_bytes
+
+
+class Format(StrEnum):
+    CRD = "crd"
+    TDM = "tdm"
+    TAGS = "tags"
+    CPF = "cpf"
+    SP3 = "sp3"
+    OEM = "oem"
+    TLE = "tle"
+    SINEX = "sinex"
+    BLQ = "blq"
+    FINALS = "finals"
+    ICGEM = "icgem"
+    SHADR = "shadr"
+    FES = "fes"
+    SPK = "spk"
+    PCK = "pck"
+    CAMPAIGN = "campaign"
+    SCENARIO = "scenario"
+    TRUTH = "truth"
+
+
+ARCHIVES = frozenset({Format.CRD, Format.TDM})
+PREDICTIONS = frozenset({Format.CPF, Format.SP3, Format.OEM, Format.TLE})
+MODELS = frozenset(
+    {Format.SINEX, Format.BLQ, Format.FINALS, Format.ICGEM, Format.SHADR, Format.FES, Format.SPK, Format.PCK}
+)
+
+_BINARY_MARKS = {b"DAF/SPK": Format.SPK, b"NAIF/DAF": Format.SPK, b"DAF/PCK": Format.PCK}
+_REAL = r"[+-]?\d*\.\d+(?:[ed][+-]?\d+)?"
+_TIME_COLUMN = r"(?:seconds|picoseconds|time|utc)"
+# The first that matches decides. Patterns see the start of the file in lower case, each line stripped and cut short.
+_SIGNS = (
+    (Format.TRUTH, r"\A[\s\S]{0,200}lighttime truth"),
+    (Format.CRD, r"^h1\s+crd\b"),
+    (Format.CPF, r"^h1\s+cpf\b"),
+    (Format.SINEX, r"\A%=snx"),
+    (Format.SP3, r"\A#[a-d ][pv ]\d{4} .*\n##"),
+    (Format.OEM, r"^ccsds_oem_vers\s*="),
+    (Format.TDM, r"^ccsds_tdm_vers\s*="),
+    (Format.TLE, r"^1 [ \w]{5}[a-z ] .{50,}\n2 [ \w]{5} "),
+    (Format.ICGEM, r"^(?:begin_of_head|end_of_head|product_type\s+gravity_field|earth_gravity_constant\s)"),
+    (Format.FES, rf"^doodson\s+darw|^\d{{2,3}}\.\d{{3}} +[a-z\d]*[a-z]\w* +\d+ +\d+ +{_REAL} "),
+    (Format.SCENARIO, r"^\[\[? *(?:truth|simulation|plan)\b"),
+    (Format.CAMPAIGN, r"^\[\[? *(?:stations|targets|links|estimation|streams)\b|^(?:format|links|models) *="),
+    (Format.BLQ, r"^\$\$.*(?:ocean loading|column order|end header)"),
+    (Format.FINALS, r"^[ \d]{3,6} \d{5}\.00 [ip] "),
+    (Format.SHADR, rf"\A{_REAL}[ ,]+{_REAL}.*\n\d+[ ,]+\d+[ ,]+{_REAL}[ ,]+{_REAL}"),
+    (Format.TAGS, rf"^\"?# *(?:terminal|event)\b|(?:^|[,;\t| ])[\"' ]*{_TIME_COLUMN}[\"' ]*(?:[,;\t| ].*)?\n+.*\d"),
+    (Format.TAGS, r"^\"?(?:pico)?seconds\"?$"),
+    (Format.BLQ, rf"(?:^(?:{_REAL} +){{10}}{_REAL}\n){{6}}"),
+)
+
+
+def _refusal(stored: bytes, text: str) -> str:
+    if not text:
+        return "is empty"
+    if stored.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return "is a spreadsheet or a zip archive; save it as CSV, or unpack it"
+    if re.search(r"<(?:\w+:)?(?:oem|tdm|ndm)\b", text):
+        return "is a CCSDS message in XML; only the keyword = value form is read"
+    if text.startswith(("<!doctype html", "<html")):
+        return "is a web page, perhaps a login page saved in place of the data; fetch the file again"
+    if re.match(r"(?:h[2-5]|c[0-7]|1[01]) ", text):
+        return "looks like CRD or CPF without its H1 record; the start of the file is missing"
+    if re.match(r"[\d.,]+\n", text):
+        return "holds numbers under no title; a tag file needs the line `seconds` above them"
+    return (
+        f"is in no known format (it begins {text[:30]!r}); CRD, TDM, tag files, CPF, SP3, OEM, TLE, SINEX, BLQ, "
+        "IERS finals, gravity and tide models, SPK, binary PCK and campaign files are read"
+    )
+
+
+def detect(path: Path) -> Format:
+    stored = raw_bytes(path, 0, 64)
+    for mark, binary in _BINARY_MARKS.items():
+        if stored.startswith(mark):
+            return binary
+    if stored.startswith(b"PK") and b"lighttime_truth" in stored:
+        return Format.TRUTH
+    for size in (2048, 65_536):  # most files show what they are at once, and a long preamble gets a second look
+        rows = decode(head(path, size)).lower().split("\n")
+        text = "\n".join(row.strip()[:200] for row in rows).strip() + "\n"
+        for candidate, sign in _SIGNS:
+            if size == 2048 and candidate in (Format.CAMPAIGN, Format.TAGS) and "# terminal:" not in text:
+                break
+            if re.search(sign, text, re.MULTILINE):
+                return candidate
+    raise InputError(_refusal(stored, text.strip()), path, 1)
