@@ -1,0 +1,139 @@
+"""A station on the turning, flexing Earth."""
+
+from functools import lru_cache
+
+import erfa
+import numpy as np
+
+from lighttime.core.arrays import Floats
+from lighttime.core.constants import AU_M, DAY_S
+from lighttime.core.earth.doodson import doodson_arguments
+from lighttime.core.earth.geodesy import geodetic, local_axes
+from lighttime.core.earth.grid import NODES_S, STEP_S, Grid, locate, six_point, span
+from lighttime.core.earth.history import History
+from lighttime.core.earth.loading import ocean_loading_m
+from lighttime.core.earth.orientation import Orientation
+from lighttime.core.earth.rotation import UT1_MINUS_TT, WOBBLE_1, rotation_matrix
+from lighttime.core.earth.tides import pole_tide_m, solid_tide_m
+from lighttime.core.earth.troposphere import Air, slant_delay_m, standard_atmosphere
+from lighttime.core.errors import warn
+from lighttime.core.formats.blq import Loading
+from lighttime.core.jit import kernel
+from lighttime.core.time.instant import Instant
+
+_POSITION, _VELOCITY, _ZENITH, _FIXED = range(4)
+_EARTH_MOON_BARYCENTRE = 3  # ERFA's number for it
+
+
+class Site:
+    """A station's reference point at times `epoch + offsets_s` of TT, with plate motion and all tides.
+
+    `position_m`, the geodetic coordinates and `axes` (rows up, north, east) are those of its latest survey, without
+    tides. They serve for weather and pointing, not for ranges.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        history: History,
+        orientation: Orientation,
+        loading: Loading | None = None,
+        weather: Air | None = None,
+    ) -> None:
+        self.name, self.loading = name, loading
+        self.position_m = history.latest_m
+        self.latitude_rad, self.longitude_rad, self.height_m = geodetic(self.position_m)
+        self.axes = local_axes(self.latitude_rad, self.longitude_rad)
+        self.standard_weather: Air = weather or standard_atmosphere(self.height_m)
+        self._history, self._orientation = history, orientation
+        self._doubts = history.doubts
+        self._grid = Grid(self._displacements_m)
+
+    def state(self, epoch: Instant, offsets_s: Floats) -> tuple[Floats, Floats]:
+        """GCRS positions and velocities, each (times, 3)."""
+        vectors = self._vectors(epoch, offsets_s)
+        return vectors[_POSITION], vectors[_VELOCITY]
+
+    def state_and_zenith(self, epoch: Instant, offsets_s: Floats) -> tuple[Floats, Floats, Floats]:
+        """As `state`, with the ellipsoid's normal in the GCRS."""
+        vectors = self._vectors(epoch, offsets_s)
+        return vectors[_POSITION], vectors[_VELOCITY], vectors[_ZENITH]
+
+    def gcrs_axes(self, epoch: Instant, offsets_s: Floats) -> Floats:
+        """(times, 3, 3), whose rows are up, north and east in the GCRS."""
+        matrices = self._orientation.matrix(epoch, offsets_s)
+        return np.asarray((self.axes[None, :, None, :] * matrices[:, None, :, :]).sum(axis=3))
+
+    def itrs_m(self, epoch: Instant, offsets_s: Floats) -> Floats:
+        return np.asarray(self._vectors(epoch, offsets_s)[_FIXED])
+
+    def troposphere_m(self, sin_elevation: Floats, wavelength_nm: float, weather: Air | None = None) -> Floats:
+        """The one-way delay."""
+        air = weather or self.standard_weather
+        return slant_delay_m(sin_elevation, self.latitude_rad, self.height_m, air, wavelength_nm)
+
+    def _vectors(self, epoch: Instant, offsets_s: Floats) -> Floats:
+        offsets, start_s, end_s = span(epoch, offsets_s)
+        first_s, rotation = self._orientation.table(start_s, end_s)
+        for first, last, message in self._doubts:
+            if first <= end_s and start_s < last:
+                self._doubts = tuple(doubt for doubt in self._doubts if doubt[2] != message)
+                warn(message)
+        displacements = self._grid.table(start_s, end_s)[1]
+        vectors = np.empty((4, len(offsets), 3))
+        _place(self._history.rows, self.axes, displacements, rotation, first_s, epoch.seconds, offsets, vectors)
+        return vectors
+
+    def _displacements_m(self, start: Instant) -> Floats:
+        sun_m, moon_m, doodson_rad, wobble_rad = _tide_raisers(self._orientation, start)
+        station_m = self._history.position_m(start.seconds)
+        local_m = self._history.post_seismic_m(start.seconds + NODES_S)
+        if self.loading is not None:
+            local_m += ocean_loading_m(self.loading, start, STEP_S, len(NODES_S))
+        tides_m = solid_tide_m(station_m, sun_m, moon_m, doodson_rad) + pole_tide_m(station_m, wobble_rad)
+        return tides_m + local_m @ self.axes
+
+
+@lru_cache(64)
+def _tide_raisers(orientation: Orientation, start: Instant) -> tuple[Floats, Floats, Floats, Floats]:
+    """What all stations share on a day. ERFA's short series for the Sun and Moon cost under 0.05 mm."""
+    matrices, rows = orientation.quiet_day(start)
+    day, fractions = start.julian_date[0], NODES_S / DAY_S
+    sun_au, moon_au = -erfa.plan94(day, fractions, _EARTH_MOON_BARYCENTRE)["p"], erfa.moon98(day, fractions)["p"]
+    sun_m, moon_m = (AU_M * np.einsum("nij,ni->nj", matrices, body) for body in (sun_au, moon_au))
+    return sun_m, moon_m, doodson_arguments(start, NODES_S, rows[:, UT1_MINUS_TT]), rows[:, WOBBLE_1:]
+
+
+@kernel
+def _place(
+    history: Floats,
+    axes: Floats,
+    displacements: Floats,
+    rotation: Floats,
+    first_s: int,
+    whole_s: int,
+    offsets_s: Floats,
+    out: Floats,
+) -> None:
+    matrix, creep = np.empty((3, 3)), np.empty(3)
+    for i in range(len(offsets_s)):
+        time_s = whole_s + offsets_s[i]
+        stretch = len(history) - 1
+        while history[stretch, 0] > time_s:
+            stretch -= 1
+        row, u = locate(displacements, first_s, whole_s, offsets_s[i])
+        for k in range(3):
+            shift_m, slope = six_point(displacements, row, u, k)
+            out[_FIXED, i, k] = history[stretch, 1 + k] + (history[stretch, 4 + k] * time_s + shift_m)
+            creep[k] = history[stretch, 4 + k] + slope / STEP_S
+        x, y, z = rotation_matrix(rotation, first_s, whole_s, offsets_s[i], matrix)
+        for j in range(3):
+            position = velocity = zenith = 0.0
+            for k in range(3):
+                position += matrix[j, k] * out[_FIXED, i, k]
+                velocity += matrix[j, k] * creep[k]
+                zenith += matrix[j, k] * axes[0, k]
+            out[_POSITION, i, j], out[_VELOCITY, i, j], out[_ZENITH, i, j] = position, velocity, zenith
+        out[_VELOCITY, i, 0] += y * out[_POSITION, i, 2] - z * out[_POSITION, i, 1]
+        out[_VELOCITY, i, 1] += z * out[_POSITION, i, 0] - x * out[_POSITION, i, 2]
+        out[_VELOCITY, i, 2] += x * out[_POSITION, i, 1] - y * out[_POSITION, i, 0]
