@@ -1,0 +1,74 @@
+"""The weather and the pass header that hold at a station at a given time."""
+
+from bisect import bisect_right, insort
+from collections.abc import Mapping
+from operator import attrgetter
+
+from lighttime.core.arrays import Snapshot
+from lighttime.core.campaign.stations import Station
+from lighttime.core.constants import PS
+from lighttime.core.records.context import Applied, PassHeader, Weather
+from lighttime.core.records.legs import Leg
+
+_STALE_PS = 3 * 3600 * PS  # weather from further away says less than the station's usual
+_TIME = attrgetter("time_ps")
+
+
+class Conditions:
+    def __init__(self, stations: Mapping[str, Station]) -> None:
+        self._stations = stations
+        self._weather: list[Weather] = []
+        self._headers: list[PassHeader] = []
+
+    def note(self, record: Weather | PassHeader) -> None:
+        if isinstance(record, Weather):
+            insort(self._weather, record, key=_TIME)
+        else:
+            insort(self._headers, record, key=_TIME)
+
+    def header(self, leg: Leg, time_ps: int) -> PassHeader:
+        for header in reversed(self._headers[: bisect_right(self._headers, time_ps, key=_TIME)]):
+            if header.station == leg.station:
+                return header
+        station = self._stations[leg.station]
+        return PassHeader(
+            station=leg.station,
+            target=leg.target,
+            time_ps=0,
+            wavelength_nm=station.wavelength_nm,
+            system_delay_ps=station.system_delay_s * PS,
+            applied=Applied(station_delay=station.system_delay_s == 0),
+        )
+
+    def weather(self, station: str, time_ps: int, known_until_ps: int) -> Weather | None:
+        """Interpolated among the records up to `known_until_ps`: whether later ones have come is a matter of chance."""
+        last_ps = min(known_until_ps, time_ps + _STALE_PS)
+        near = [w for w in self._weather if w.station == station and time_ps - _STALE_PS <= w.time_ps <= last_ps]
+        if not near:
+            usual = self._stations[station].weather
+            return usual and Weather(station=station, time_ps=time_ps, **usual.model_dump())
+        place = bisect_right(near, time_ps, key=_TIME)
+        before, after = near[max(place - 1, 0)], near[min(place, len(near) - 1)]
+        share = 0.0 if before is after else (time_ps - before.time_ps) / (after.time_ps - before.time_ps)
+        values = {
+            name: getattr(before, name) + share * (getattr(after, name) - getattr(before, name))
+            for name in ("pressure_hpa", "temperature_k", "humidity_percent")
+        }
+        return before.model_copy(update={"time_ps": time_ps, **values})
+
+    def forget_before(self, time_ps: int) -> None:
+        """Drop what no time from `time_ps` on can need: all before it but each station's newest."""
+        for records in (self._weather, self._headers):
+            old = bisect_right(records, time_ps, key=_TIME)
+            if old > 1:
+                records[:old] = sorted({r.station: r for r in records[:old]}.values(), key=_TIME)  # type: ignore[assignment]
+
+    def snapshot(self) -> Snapshot:
+        return {
+            "weather": [record.model_dump_json() for record in self._weather],
+            "headers": [record.model_dump_json() for record in self._headers],
+        }
+
+    def restore(self, state: Snapshot) -> None:
+        self._weather = [Weather.model_validate_json(text) for text in state["weather"]]
+        self._headers = [PassHeader.model_validate_json(text) for text in state["headers"]]
