@@ -1,9 +1,17 @@
 """How far a link's prediction may be off, and how sure a lock must be."""
 
-from lighttime.core.campaign.section import NotNegative, Positive, Section
+from typing import Annotated
+
+from pydantic import Field
+
+from lighttime.core.campaign.section import Section
 
 
 class Pairing(Section):
-    delay_error_s: Positive = 2e-6
-    rate_error: NotNegative = 1e-8
-    precision_s: Positive = 100e-12
+    """The defaults suit a reflector on an Earth satellite with an ILRS prediction; a transponder needs its own."""
+
+    delay_error_s: Annotated[float, Field(gt=0, le=3600)] = 5e-6  # bound on the true delay minus the prediction
+    rate_error: Annotated[float, Field(ge=0, le=1e-3)] = 3e-8  # bound on the rate of that difference
+    precision_s: Annotated[float, Field(ge=1e-12, le=1e-4)] = 100e-12  # rough scatter of one pair, one sigma
+    false_lock_probability: Annotated[float, Field(gt=0, le=0.1)] = 1e-6  # in one pass
+    search_s: Annotated[float, Field(ge=1, le=86_400)] = 600.0  # longest span held back while looking for a signal

@@ -16,7 +16,7 @@ class LockState(StrEnum):
 class Scatter(Record):
     """A bounded sample of detections for plots; the columns have one length."""
 
-    time_s: tuple[float, ...] = ()  # of the fire, since the report's start
+    time_s: tuple[float, ...] = ()  # of the fire, since the report's start; negative after a fresh lock
     residual_ps: tuple[float, ...] = ()  # observed minus predicted delay
     paired: tuple[bool, ...] = ()
     fire_jitter_ps: tuple[float, ...] = ()  # the fire's departure from a regular train
@@ -31,9 +31,10 @@ class LockReport(Record):
     state: LockState
     fires: int
     detections: int
-    pairs: int
-    noise_rate_hz: float
+    pairs: int  # put out during the span; those of a fresh lock were fired before it
+    noise_rate_hz: float  # detections that are not signal
     false_lock_probability: float | None = None
     offset_s: float | None = None  # of the track from the prediction
     rms_ps: float | None = None
     scatter: Scatter = Scatter()
+    return_rate_hz: float = 0.0  # detections that are signal
