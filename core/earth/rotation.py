@@ -2,13 +2,16 @@
 
 from math import cos, floor, pi, sin, sqrt
 
+import numpy as np
+
 from lighttime.core.arrays import Floats
 from lighttime.core.constants import DAY_S
 from lighttime.core.earth.grid import STEP_S, locate, six_point
 from lighttime.core.jit import kernel
 
 # The table's columns, in radians and seconds. ORIGINS is s' - s, what the two origins add to the rotation angle.
-CIP_X, CIP_Y, ORIGINS, UT1_MINUS_TT, POLE_X, POLE_Y, WOBBLE_1, WOBBLE_2 = range(8)
+# For a plain int, numba would compile `six_point` once for each value.
+CIP_X, CIP_Y, ORIGINS, UT1_MINUS_TT, POLE_X, POLE_Y, WOBBLE_1, WOBBLE_2 = np.arange(8)
 
 # IERS Conventions (2010), eq. 5.15
 _TURNS_AT_J2000 = 0.7790572732640
