@@ -76,7 +76,7 @@ class EarthTables:
         return arc.prediction if arc else None
 
     def states(self, epoch: Instant, offsets_s: Floats, ahead_s: Floats | None = None) -> Floats:
-        """Positions and velocities (times, 6) in the GCRS, taken `ahead_s` later from the table that rules each time."""
+        """GCRS positions and velocities (times, 6), taken `ahead_s` later from the table that rules each time."""
         changes, rulers = self._schedule
         offsets, start_s, end_s = span(epoch, offsets_s)
         shifted = offsets if ahead_s is None else offsets + ahead_s
@@ -146,7 +146,7 @@ def _arcs(prediction: Prediction) -> list[_Arc]:
     if arcs := [_Arc(prediction, epoch_s, times, positions) for times, positions in pieces if len(times) >= POINTS]:
         return arcs
     raise InputError(
-        f"the prediction of {prediction.target} has fewer than the {POINTS} positions in a row that interpolation needs",
+        f"the prediction of {prediction.target} lacks the {POINTS} positions in a row that interpolation needs",
         origin,
     )
 
