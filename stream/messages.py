@@ -1,0 +1,197 @@
+"""What travels on the bus, and where."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple, TypeAlias
+
+from lighttime.core.campaign.links import Link
+from lighttime.core.records.base import Notice, Reading, Record
+from lighttime.core.records.batches import Pairs, Ranges, Tags
+from lighttime.core.records.estimates import Estimate
+from lighttime.core.records.legs import Direction, Leg
+from lighttime.core.records.points import NormalPoint
+from lighttime.core.records.predictions import Prediction
+
+
+class Topic(StrEnum):
+    TAGS = "tags"
+    ARCHIVE = "archive"  # ranges and normal points that a station has already formed
+    CONTEXT = "context"
+    PAIRS = "pairs"
+    LOCKS = "locks"
+    POINTS = "normal-points"
+    ESTIMATES = "estimates"
+    REJECTS = "rejects"
+    STATUS = "status"
+
+
+class Address(NamedTuple):
+    """An ordered series of messages: those of one key or, without a key, all those of one partition."""
+
+    topic: Topic
+    key: str = ""
+    partition: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.topic}:{self.key}:{self.partition}"
+
+
+CONTEXT = Address(Topic.CONTEXT)
+LOCKS = Address(Topic.LOCKS)
+REJECTS = Address(Topic.REJECTS)
+STATUS = Address(Topic.STATUS)
+
+
+class Kind(StrEnum):
+    FIRE = "fire"
+    DETECTION = "detection"
+    RANGES = "ranges"  # of a round trip
+    UP_RANGES = "up-ranges"
+    DOWN_RANGES = "down-ranges"
+    POINTS = "normal-points"
+
+
+class Channel(NamedTuple):
+    """One series in order of time. A spacecraft is the target of its own channels, which serve every station."""
+
+    terminal: str
+    kind: Kind
+    target: str
+
+    def __str__(self) -> str:
+        return f"{self.terminal}/{self.kind}/{self.target}"
+
+    @property
+    def address(self) -> Address:
+        return Address(Topic.TAGS if self.kind in (Kind.FIRE, Kind.DETECTION) else Topic.ARCHIVE, str(self))
+
+
+def ranges_channel(leg: Leg) -> Channel:
+    kind = {Direction.UP: Kind.UP_RANGES, Direction.DOWN: Kind.DOWN_RANGES}.get(leg.direction, Kind.RANGES)
+    return Channel(leg.station, kind, leg.target)
+
+
+def tag_channels(leg: Leg) -> tuple[Channel, Channel]:
+    """The channels of a leg's fires and of its detections."""
+    return Channel(leg.sender, Kind.FIRE, leg.target), Channel(leg.receiver, Kind.DETECTION, leg.target)
+
+
+def link_channels(link: Link) -> list[Channel]:
+    of_legs = [channel for leg in link.legs for channel in (*tag_channels(leg), ranges_channel(leg))]
+    return [*of_legs, Channel(link.station, Kind.POINTS, link.target)]
+
+
+class StageName(StrEnum):
+    PAIR = "pair"
+    COMPRESS = "compress"
+    ESTIMATE = "estimate"
+
+
+class Unit(NamedTuple):
+    """What one worker owns at a time: a stage of one link, the estimator of one target, or the intake."""
+
+    stage: StageName
+    name: str
+
+    def __str__(self) -> str:
+        return f"{self.stage}/{self.name}"
+
+
+def link_name(link: Link) -> str:
+    return "/".join(filter(None, (link.station, link.target, link.mode, link.receiver)))
+
+
+class End(StrEnum):
+    NONE = ""
+    PASS = "pass"
+    SOURCE = "source"  # the final watermark, which also ends the pass
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Batch:
+    """Part of a channel. No tag earlier than `watermark_ps` follows it."""
+
+    channel: Channel
+    data: Tags | Ranges | tuple[NormalPoint, ...]
+    watermark_ps: int | None
+    source: str = ""  # numbers its batches from 0; without a name they are taken as they come
+    sequence: int = 0
+    end: End = End.NONE
+    origin: str = ""  # "file:line", for messages only
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class LegPairs:
+    leg: Leg
+    pairs: Pairs
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Raw:
+    """Bytes that are not one of our messages, though they may be tags as text."""
+
+    data: bytes
+    reason: str
+
+
+class PairProgress(Record):
+    """From the pair stage: no pair follows whose fire is earlier than its leg's watermark."""
+
+    watermarks_ps: tuple[Reading | None, ...]  # in the order of the link's legs
+    pairing_open: bool  # false once every source of tags or ranges has ended
+    archive_watermark_ps: Reading | None = None  # of archived normal points
+    archive_open: bool = False
+    end_of_pass: bool = False
+
+
+class PointProgress(Record):
+    """From the compress stage: no earlier normal point of this link follows."""
+
+    link: str
+    watermark_ps: Reading | None
+    resting: bool = False  # every source has ended
+
+
+class Revised(Record):
+    """An estimate. It replaces all of its target's estimates of lower revision from its own time on."""
+
+    estimate: Estimate
+    revision: int
+    provisional: bool  # made without waiting for a silent link
+
+
+class NewPrediction(Record):
+    target: str
+    prediction: Prediction
+
+
+class Rejected(Notice):
+    """A message that could not be used. It stays whole where it was, for as long as its topic keeps it."""
+
+    topic: str
+    partition: int
+    offset: int
+    content_base64: str = ""  # its first 4 KiB, if it could not be read
+
+
+class Status(Record):
+    """How far a unit has come; from these, any worker can tell that a campaign is over."""
+
+    unit: str
+    positions: dict[str, int]  # the next offset of each address that the unit waits on
+    heard: bool
+    settled: bool  # it has nothing left to do unless a new source appears
+    waiting_for: tuple[str, ...] = ()
+
+
+Payload: TypeAlias = Batch | LegPairs | Record | Raw
+Output: TypeAlias = tuple[Address, Payload]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Message:
+    address: Address
+    offset: int
+    payload: Payload
+    sent_s: float  # Unix time
+    key: str = ""
