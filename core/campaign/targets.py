@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from lighttime.core.campaign.clocks import Clock
+from lighttime.core.campaign.forces import Forces
 from lighttime.core.campaign.section import File, Positive, Section, Utc, Vector
 from lighttime.core.orbit.bodies import BodyName
 
@@ -39,8 +40,10 @@ class Target(Section):
     state: StateVector | None = None
     predictions: tuple[File, ...] = ()
     orbit: Literal["predicted", "dynamic"] = "predicted"
+    forces: Forces = Forces()
     proper_time: Literal["coupled", "frozen"] = "coupled"  # frozen: it runs as on the first guess of the orbit
     ilrs_id: str = ""
+    naif_id: int | None = None  # needed where its SPK holds several spacecraft
     mass_kg: Positive | None = None
     area_m2: Positive | None = None
     reflector_offset_m: float | None = None  # how much nearer than the centre of mass the pulse is reflected

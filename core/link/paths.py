@@ -1,0 +1,84 @@
+"""The light path in vacuum between a station and a target, in either frame."""
+
+from typing import Protocol
+
+import numpy as np
+
+from lighttime.core.arrays import Floats
+from lighttime.core.constants import C
+from lighttime.core.errors import CoverageError
+from lighttime.core.link.light_time import solve_barycentric, solve_geocentric, to_geocentre
+from lighttime.core.orbit.bodies import BODIES, MAJOR
+from lighttime.core.orbit.ephemeris import Ephemeris
+from lighttime.core.time.instant import Instant, Scale
+from lighttime.core.time.scales import time_ephemeris
+
+_BODIES = np.array(MAJOR), np.array([(BODIES[code].gm, BODIES[code].radius_m) for code in MAJOR])
+_NO_BODIES = np.empty(0, np.int64), np.empty((0, 2))
+
+
+class Ground(Protocol):
+    def state_and_zenith(self, epoch: Instant, offsets_s: Floats) -> tuple[Floats, Floats, Floats]:
+        """GCRS positions, velocities and zeniths at TT instants."""
+
+
+def local_axes(stations: Floats) -> Floats:
+    """East, north and up as the columns of (n, 3, 3), from rows of position, velocity and zenith."""
+    axes = np.empty((len(stations), 3, 3))
+    east, up = stations[:, 3:6] / np.sqrt((stations[:, 3:6] ** 2).sum(axis=1))[:, None], stations[:, 6:]
+    axes[:, :, 0], axes[:, :, 2] = east, up
+    axes[:, :, 1] = up[:, (1, 2, 0)] * east[:, (2, 0, 1)] - up[:, (2, 0, 1)] * east[:, (1, 2, 0)]
+    return axes
+
+
+def _stations(site: Ground, epoch: Instant, offsets_s: Floats, shift_m: Floats | None) -> Floats:
+    tt = Instant(epoch.seconds, epoch.fraction, Scale.TT)
+    stations = np.concatenate(site.state_and_zenith(tt, offsets_s), axis=1)
+    if shift_m is not None:
+        stations[:, :3] += local_axes(stations) @ shift_m
+    return stations
+
+
+def geocentric_path(
+    site: Ground,
+    epoch: Instant,
+    offsets_s: Floats,
+    targets: Floats,
+    sign: float,
+    gamma: float = 1.0,
+    shift_m: Floats | None = None,
+) -> tuple[Floats, Floats]:
+    """The rows of `light_time` for GCRS states (n, 6) at TT instants, and the station's states near its events.
+
+    `shift_m` moves the station east, north and up.
+    """
+    guesses_s = np.sqrt((targets[:, :3] ** 2).sum(axis=1)) * (sign / C)
+    stations = _stations(site, epoch, offsets_s - guesses_s, shift_m)
+    return solve_geocentric(targets, stations, guesses_s, sign, 1 + gamma), stations
+
+
+def barycentric_path(
+    ephemeris: Ephemeris,
+    site: Ground,
+    epoch: Instant,
+    offsets_s: Floats,
+    targets: Floats,
+    sign: float,
+    gamma: float = 1.0,
+    shift_m: Floats | None = None,
+    *,
+    relativity: bool = True,
+) -> tuple[Floats, Floats]:
+    """The same for barycentric states at TDB instants. Without relativity TT is taken for TDB."""
+    table, times_s = ephemeris.table_for(epoch, offsets_s), offsets_s + epoch.fraction
+    guesses_s = to_geocentre(*table, epoch.seconds, times_s, targets, sign)
+    if not np.isfinite(guesses_s).all():
+        raise CoverageError("the target lies more than a light-day away, or at a time that no ephemeris covers")
+    if relativity:
+        ahead_s, rates = time_ephemeris().geocentric(epoch, offsets_s - guesses_s)
+    else:
+        ahead_s = rates = np.zeros(len(offsets_s))
+    stations = _stations(site, epoch, offsets_s - guesses_s - ahead_s, shift_m)
+    bodies, guesses = _BODIES if relativity else _NO_BODIES, (guesses_s, ahead_s, rates)
+    rows = solve_barycentric(table, bodies, epoch.seconds, times_s, targets, stations, guesses, sign, 1 + gamma)
+    return rows, stations

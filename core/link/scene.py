@@ -1,0 +1,148 @@
+"""A campaign's physics: the one door to it for pairing, the estimator, the simulator and the planner."""
+
+from functools import cached_property
+from pathlib import Path
+from threading import RLock
+from typing import TYPE_CHECKING
+
+from lighttime.core.campaign.model import Campaign
+from lighttime.core.earth.model import Earth
+from lighttime.core.earth.site import Site
+from lighttime.core.errors import InputError
+from lighttime.core.formats.detect import MODELS, PREDICTIONS, Format, detect
+from lighttime.core.formats.predictions import read_predictions
+from lighttime.core.link.delay import DelayModel, PredictedDelay
+from lighttime.core.link.target_model import Mounting, TargetModel
+from lighttime.core.orbit.assembly import Assembly, World
+from lighttime.core.orbit.bodies import EARTH, name_of
+from lighttime.core.orbit.catalogue import find_target
+from lighttime.core.orbit.ephemeris import Ephemeris, default_ephemeris
+from lighttime.core.records.legs import Leg
+from lighttime.core.records.predictions import Prediction
+from lighttime.core.time.instant import Scale
+
+if TYPE_CHECKING:
+    from lighttime.core.orbit.dynamics.models import ForceModels
+
+
+class Scene:
+    """Reads the campaign's models and predictions at once. A target's model is put together when first asked for."""
+
+    def __init__(self, campaign: Campaign) -> None:
+        self.campaign = campaign
+        self._files = {path: detect(path) for path in campaign.models}
+        for path, found in self._files.items():
+            if found not in MODELS:
+                raise InputError(f"is listed under `models`, but is a {found} file; move it or leave it out", path)
+        finals = self._of(Format.FINALS)
+        self.earth = Earth(self._of(Format.SINEX), self._of(Format.BLQ), finals[-1] if finals else None)
+        self._predictions: dict[str, list[Prediction]] = {name: [] for name in campaign.targets}
+        self._kernels: dict[str, list[Path]] = {name: [] for name in campaign.targets}
+        for name, target in campaign.targets.items():
+            for path in target.predictions:
+                if (found := detect(path)) == Format.SPK:
+                    self._kernels[name].append(path)
+                elif found in PREDICTIONS:
+                    self._predictions[name] += self._own(name, read_predictions(path), path)
+                else:
+                    raise InputError(f"is a {found} file, not a prediction; give a CPF, SP3, OEM, TLE or SPK", path)
+        kernels = [*self._of(Format.SPK, Format.PCK), *(path for paths in self._kernels.values() for path in paths)]
+        self.ephemeris = Ephemeris(dict.fromkeys(kernels)) if kernels else default_ephemeris()
+        self._built: dict[str, tuple[Assembly, TargetModel]] = {}
+        self._ground: dict[str, tuple[Site, float]] = {}
+        self._lock = RLock()
+
+    def station(self, name: str) -> Site:
+        return self._site_and_wavelength(name)[0]
+
+    def add_prediction(self, target: str, prediction: Prediction) -> None:
+        """Of predictions that overlap the newest wins, in whatever order they came. Models in use stay valid."""
+        with self._lock:
+            if prediction not in self._predictions[target]:
+                if target in self._built:
+                    self._built[target][0].add(prediction)
+                self._predictions[target].append(prediction)
+
+    def target_model(self, target: str) -> TargetModel:
+        with self._lock:
+            if target not in self._built:
+                self._built[target] = self._build(target)
+            return self._built[target][1]
+
+    def delay_model(self, leg: Leg) -> DelayModel:
+        self.station(leg.station)
+        return PredictedDelay(self.campaign, self.target_model(leg.target), leg)
+
+    def models_used(self) -> dict[str, str]:
+        """By the stations and targets asked for so far."""
+        used = self.earth.models_used()
+        for name, (assembly, model) in sorted(self._built.items()):
+            if model.scale == Scale.TT:
+                used[f"{name}.light_time"] = "GCRS, with the Earth's Shapiro delay"
+            else:
+                used[f"{name}.light_time"] = "BCRS, with the Shapiro delay of the Sun, Moon and planets"
+                used["ephemeris"] = self.ephemeris.source(EARTH)
+            if assembly.ground is not None:
+                used[f"{name_of(assembly.ground).lower()}_rotation"] = self.ephemeris.source(assembly.ground, True)
+            origins = [*(prediction.origin for prediction in self._predictions[name]), *self._kernels[name]]
+            if files := sorted({Path(origin).name for origin in origins if origin}):
+                used[f"{name}.predictions"] = ", ".join(files)
+            if offset_m := model.mounting.reflector_offset_m:
+                used[f"{name}.reflector_offset"] = f"{offset_m:g} m"
+            if assembly.integrated:
+                used |= {f"{name}.{key}": text for key, text in assembly.integrated.models_used().items()}
+        return used
+
+    def missing_models(self) -> list[str]:
+        """Sentences that say what those go without, and what accuracy to expect."""
+        integrated = [assembly.integrated for _, (assembly, _) in sorted(self._built.items()) if assembly.integrated]
+        missing = [*self.earth.missing_models(), *(text for motion in integrated for text in motion.missing_models())]
+        return list(dict.fromkeys(missing))
+
+    def _of(self, *formats: Format) -> list[Path]:
+        return [path for path, found in self._files.items() if found in formats]
+
+    def _own(self, name: str, predictions: list[Prediction], path: Path) -> list[Prediction]:
+        """Those of one target, from a file that may hold several."""
+        held = sorted({prediction.target for prediction in predictions})
+        if len(held) < 2:
+            return predictions
+        known = find_target(name, self.campaign.targets[name].ilrs_id)
+        own = [
+            prediction
+            for prediction in predictions
+            if prediction.target == name.lower()
+            or (known and known.norad_id and prediction.identity.norad_id == known.norad_id)
+            or (known and find_target(prediction.target, prediction.identity.ilrs_id) is known)
+        ]
+        if not own:
+            raise InputError(f"holds {', '.join(held[:10])}, but not {name}; name the target as the file does", path)
+        return own
+
+    def _site_and_wavelength(self, name: str) -> tuple[Site, float]:
+        if name not in self._ground:
+            with self._lock:
+                section = self.campaign.stations[name]
+                self._ground[name] = self.earth.site(name, section), section.wavelength_nm
+        return self._ground[name]
+
+    @cached_property
+    def _forces(self) -> "ForceModels":
+        from lighttime.core.orbit.dynamics.models import ForceModels
+
+        gravity, tides = self._of(Format.ICGEM, Format.SHADR), self._of(Format.FES)
+        return ForceModels(self.ephemeris, self.earth.orientation, gravity=gravity, ocean_tides=tides)
+
+    def _build(self, name: str) -> tuple[Assembly, TargetModel]:
+        campaign, target, predictions = self.campaign, self.campaign.targets[name], self._predictions[name]
+        # A spacecraft in an SPK among the models belongs to a target that names it, or that has nothing else.
+        shared = self._of(Format.SPK) if target.naif_id is not None or not (predictions or target.predictions) else []
+        world = World(self.ephemeris, self.earth.orientation, campaign.epoch, lambda: self._forces)
+        assembly = Assembly(name, target, world, predictions, [*shared, *self._kernels[name]])
+        known = find_target(name, target.ilrs_id)
+        offsets_m = [target.reflector_offset_m, known and known.reflector_offset_m]
+        offsets_m += [p.reflector_offset_m for p in sorted(predictions, key=lambda p: p.precedence, reverse=True)]
+        offset_m = next((offset_m for offset_m in offsets_m if isinstance(offset_m, float | int)), 0.0)
+        stations = sorted({leg.station for link in campaign.links if link.target == name for leg in link.legs})
+        mounting = Mounting(offset_m, assembly.ground)
+        return assembly, TargetModel(assembly.motion, mounting, self.ephemeris, stations, self._site_and_wavelength)
