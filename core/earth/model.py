@@ -19,7 +19,7 @@ from lighttime.core.time.utc import date_of
 
 _SAME_LOADING_M = 10_000.0  # IERS Conventions (2010), section 7.1.2: sites this near share their coefficients
 
-# Pads of the laser stations that were still creeping after a great earthquake when ITRF2020 was made.
+# Pads that crept for years after a great earthquake: in 2001 in Peru, 2010 in Chile and Mexico, and 2011 in Japan.
 _POST_SEISMIC = frozenset({"7110", "7237", "7308", "7358", "7403", "7405", "7406", "7821", "7838"})
 
 
@@ -105,9 +105,9 @@ class Earth:
                 return self._loading[name.upper()]
         foot_m = cartesian(*geodetic(position_m)[:2], 0.0)
         distances = [
-            (float(np.linalg.norm(cartesian(*map(radians, site.place_deg), 0.0) - foot_m)), name)
+            (float(np.linalg.norm(cartesian(radians(place[0]), radians(place[1]), 0.0) - foot_m)), name)
             for name, site in self._loading.items()
-            if site.place_deg
+            if (place := site.place_deg)
         ]
         return self._loading[min(distances)[1]] if distances and min(distances)[0] <= _SAME_LOADING_M else None
 

@@ -116,7 +116,7 @@ class Orientation:
         interpolate(table, first_s, start.seconds, NODES_S, 0, rows)
         return matrices, rows
 
-    def _columns(self, epoch: Instant, offsets_s: Floats, column: np.int64, count: int) -> Floats:
+    def _columns(self, epoch: Instant, offsets_s: Floats, column: int, count: int) -> Floats:
         offsets, start_s, end_s = span(epoch, offsets_s)
         first_s, table = self.table(start_s, end_s)
         values = np.empty((len(offsets), count))

@@ -1,6 +1,7 @@
 """The rotation from the ITRS to the GCRS in compiled code, from the table that `Orientation.table` gives."""
 
 from math import cos, floor, pi, sin, sqrt
+from typing import cast
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from lighttime.core.jit import kernel
 
 # The table's columns, in radians and seconds. ORIGINS is s' - s, what the two origins add to the rotation angle.
 # For a plain int, numba would compile `six_point` once for each value.
-CIP_X, CIP_Y, ORIGINS, UT1_MINUS_TT, POLE_X, POLE_Y, WOBBLE_1, WOBBLE_2 = np.arange(8)
+CIP_X, CIP_Y, ORIGINS, UT1_MINUS_TT, POLE_X, POLE_Y, WOBBLE_1, WOBBLE_2 = cast(list[int], np.arange(8))
 
 # IERS Conventions (2010), eq. 5.15
 _TURNS_AT_J2000 = 0.7790572732640

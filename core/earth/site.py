@@ -64,7 +64,12 @@ class Site:
         matrices = self._orientation.matrix(epoch, offsets_s)
         return np.asarray((self.axes[None, :, None, :] * matrices[:, None, :, :]).sum(axis=3))
 
+    def surveyed_m(self, epoch: Instant, offsets_s: Floats) -> Floats:
+        """Earth-fixed, with plate motion and the eccentricity alone."""
+        return np.array([self._history.position_m(epoch.seconds + offset_s) for offset_s in offsets_s])
+
     def itrs_m(self, epoch: Instant, offsets_s: Floats) -> Floats:
+        """Earth-fixed, with every displacement."""
         return np.asarray(self._vectors(epoch, offsets_s)[_FIXED])
 
     def troposphere_m(self, sin_elevation: Floats, wavelength_nm: float, weather: Air | None = None) -> Floats:
@@ -89,7 +94,7 @@ class Site:
         station_m = self._history.position_m(start.seconds)
         local_m = self._history.post_seismic_m(start.seconds + NODES_S)
         if self.loading is not None:
-            local_m += ocean_loading_m(self.loading, start, STEP_S, len(NODES_S))
+            local_m += ocean_loading_m(self.loading, doodson_rad)
         tides_m = solid_tide_m(station_m, sun_m, moon_m, doodson_rad) + pole_tide_m(station_m, wobble_rad)
         return tides_m + local_m @ self.axes
 

@@ -81,7 +81,7 @@ def pole_tide_m(station_m: Floats, wobble_rad: Floats) -> Floats:
     # eq. 7.26, with latitude for colatitude and north for south
     towards, across = m1 * cos(longitude) + m2 * sin(longitude), m1 * sin(longitude) - m2 * cos(longitude)
     local = [-0.033 * sin(2 * latitude) * towards, -0.009 * cos(2 * latitude) * towards, 0.009 * sin(latitude) * across]
-    return np.column_stack(local) @ local_axes(latitude, longitude)
+    return np.asarray(np.column_stack(local) @ local_axes(latitude, longitude))
 
 
 def _geocentric(station_m: Floats) -> tuple[float, float]:

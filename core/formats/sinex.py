@@ -162,7 +162,8 @@ class _Reader:
         if not isfinite(epoch_s) or abs(value) > (1e8 if kind.startswith("STA") else 1e3):
             raise ValueError(f"{kind} of station {code} has no usable value and epoch: {text} at {epoch}")
         if kind[0] in "AT":
-            self._terms.setdefault((code, epoch_s, kind[1:]), ([], [], self._line))[kind[0] == "T"].append(value)
+            amplitudes_m, years, _ = self._terms.setdefault((code, epoch_s, kind[1:]), ([], [], self._line))
+            (years if kind[0] == "T" else amplitudes_m).append(value)
         else:
             sigma_m = float(sigma.replace("D", "E")) if re.fullmatch(_NUMBER, sigma) else 0.0
             self._values.setdefault((code, point.strip("-"), number), {})[kind] = value, sigma_m, epoch_s, self._line

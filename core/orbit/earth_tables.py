@@ -69,6 +69,17 @@ class EarthTables:
                 rulers.append(ruler)
         self._arcs, self._schedule = arcs, (changes, rulers)
 
+    def spans(self) -> list[tuple[Instant, Instant]]:
+        """From first row to last, in order, with tables that overlap joined."""
+        spans: list[tuple[Instant, Instant]] = []
+        for arc in sorted(self._arcs, key=_Arc.span_s):
+            first, last = (Instant(arc.epoch_s, 0.0, Scale.TT) + float(arc.times_s[row]) for row in (0, -1))
+            if spans and first - spans[-1][1] <= _OVERHANG_S:
+                spans[-1] = spans[-1][0], max(spans[-1][1], last)
+            else:
+                spans.append((first, last))
+        return spans
+
     def prediction_at(self, epoch: Instant) -> Prediction | None:
         """The one in force."""
         changes, rulers = self._schedule

@@ -1,0 +1,58 @@
+from pathlib import Path
+
+import astropy_iers_data
+import pytest
+from erfa import DAS2R
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lighttime.core.errors import InputError
+from lighttime.core.formats.finals import is_finals, read_finals
+
+FINALS, C04 = Path(astropy_iers_data.IERS_A_FILE), Path(astropy_iers_data.IERS_B_FILE)
+ROWS = FINALS.read_text().splitlines()[57_430 - 41_684 :][:4]
+SAMPLE = "\n".join(ROWS) + "\n"
+
+
+def read(folder, text):
+    (folder / "eop.txt").write_text(text)
+    return read_finals(folder / "eop.txt")
+
+
+def test_the_two_iers_series_are_known_and_agree():
+    assert all(is_finals(path.read_text()[:4096]) for path in (FINALS, C04))
+    finals, c04 = read_finals(FINALS), read_finals(C04)
+    assert (finals.first_mjd, c04.first_mjd) == (41_684, 37_665)
+    assert 360 < finals.last_mjd - finals.last_measured_mjd < 380
+    assert [x / DAS2R for x in finals.day(57_431)[:2]] == pytest.approx([-0.0119, 0.3211], abs=1e-4)
+    for one, other, limit in zip(finals.day(57_431), c04.day(57_431), (5e-10, 5e-10, 2e-5, 1e-9, 1e-9), strict=True):
+        assert abs(one - other) < limit
+
+
+def test_the_older_c04_layout_has_length_of_day_before_the_nutation(tmp_path):
+    table = read(tmp_path, " EOP 14 C04\n\n2016   2  13  57431  -0.01 0.32 0.007 0.002 -0.0002 -0.0001 0.0 0.0\n")
+    assert table.day(57_431) == pytest.approx((-0.01 * DAS2R, 0.32 * DAS2R, 0.007, -2e-4 * DAS2R, -1e-4 * DAS2R))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (SAMPLE.replace(ROWS[1] + "\n", ""), ":2: found MJD 57432 where 57431"),
+        (SAMPLE[: len(SAMPLE) - 150], ":4: .*not a row"),
+        ("".join(f"{row[:97]}  -95.123{row[106:]}\n" for row in ROWS), "IAU 1980"),
+        ("", "holds no Earth orientation"),
+    ],
+)
+def test_a_fault_is_named(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text)
+
+
+@given(st.integers(0, len(SAMPLE)), st.integers(0, 12), st.text("019 .-IPn\n", max_size=6))
+def test_a_damaged_file_gives_an_error_or_a_table(tmp_path_factory, start, length, inserted):
+    try:
+        table = read(tmp_path_factory.getbasetemp(), SAMPLE[:start] + inserted + SAMPLE[start + length :])
+    except InputError as error:
+        assert error.path
+    else:
+        assert abs(table.day(table.last_mjd)[2]) < 2

@@ -1,0 +1,37 @@
+import pytest
+
+from lighttime.core.orbit.catalogue import TARGETS, bin_by_altitude_s, find_target
+
+
+@pytest.mark.parametrize(
+    ("name", "ilrs_id", "expected"),
+    [
+        ("LAGEOS-2", "", "lageos2"),
+        ("", "904907", "blits"),
+        ("Lunokhod 1", "", "luna17"),
+        ("lageos", "9207002", "lageos2"),
+        ("?", "103", "apollo15"),
+    ],
+)
+def test_a_target_is_found_by_id_or_else_by_name(name, ilrs_id, expected):
+    assert find_target(name, ilrs_id).name == expected
+
+
+def test_an_unknown_target_gets_its_bin_from_its_altitude():
+    assert find_target("galileo212", "1606902") is find_target() is None
+    assert [bin_by_altitude_s(1e3 * km) for km in (450, 700, 1450, 5900, 23_000, 380_000)] == [5, 15, 30, 120, 300, 900]
+
+
+def test_names_and_ids_are_unique():
+    assert len({target.name for target in TARGETS}) == len({target.ilrs_id for target in TARGETS}) == len(TARGETS)
+
+
+def test_ids_match_the_headers_of_real_files(data):
+    found = set()
+    for path in [*data.glob("*/*.frd"), *data.glob("*/*.npt")]:
+        for words in {tuple(line.lower().split()) for line in path.read_text().splitlines() if line[:2] in "H3 h3"}:
+            if len(words) > 4 and (target := find_target(words[1])):
+                assert int(words[2]) == int(target.ilrs_id)
+                assert target.norad_id is None or int(words[4]) in (-1, target.norad_id)
+                found.add(target.name)
+    assert found >= {"blits", "lageos1", "lageos2", "champ", "apollo14"}
