@@ -20,7 +20,7 @@ STEP_S = 1800
 NODES_S = np.arange(0.0, DAY_S, STEP_S)  # the offsets of a day's rows
 _MARGIN = 4  # rows on each side, for the six-point formula
 _FIRST_DAY, _LAST_DAY = -36_525, 73_050  # 1900 and 2200
-_KEPT_DAYS = 1024
+_KEPT_DAYS = 8192  # of 3 kB at most
 
 
 class Grid:

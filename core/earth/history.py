@@ -10,7 +10,8 @@ import numpy as np
 
 from lighttime.core.arrays import Floats
 from lighttime.core.constants import DAY_S, PS
-from lighttime.core.earth.geodesy import geodetic, local_axes
+from lighttime.core.earth.geodesy import HIGHEST_M, LOWEST_M, geodetic, local_axes
+from lighttime.core.errors import InputError
 from lighttime.core.formats.sinex import YEAR_S, Eccentricity, Relaxation, Solution
 from lighttime.core.time.utc import format_utc
 
@@ -41,6 +42,11 @@ class History:
         relaxations: Sequence[Relaxation] = (),
     ) -> Self:
         """Each date gets the solution and the eccentricity that cover it, or else the nearest ones and a doubt."""
+        for solution in solutions:
+            if not LOWEST_M <= (height_m := geodetic(solution.position_m)[2]) <= HIGHEST_M:
+                raise InputError(
+                    f"station {name} is at a height of {height_m / 1000:.0f} km; correct it", solution.origin
+                )
         changes = {-inf, inf, *_changes(solutions), *_changes(eccentricities)}
         rows, doubts = [], []
         for start_s, end_s in pairwise(sorted(changes)):
@@ -55,6 +61,11 @@ class History:
                 position += np.array(eccentricity.offset_m) @ axes
                 if any(any(e.offset_m) for e in fitting):
                     found.append(_uncovered(name, "eccentricity", eccentricity, time_s))
+                if len({e.offset_m for e in fitting if not _distance_s(e, time_s)}) > 1:
+                    found.append(
+                        f"{eccentricity.origin}: several systems stood on pad {name} at the time of the data, and this "
+                        "one's eccentricity is used; remove those that do not apply"
+                    )
             elif solution.domes[5:6] != "S":  # S is an instrument's own reference point, M a marker in the ground
                 found.append(
                     f"station {name} has no eccentricity, so it is put on its marker, which can be metres from the "

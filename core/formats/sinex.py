@@ -11,7 +11,6 @@ from math import inf, isfinite
 from pathlib import Path
 
 from lighttime.core.constants import DAY_S
-from lighttime.core.earth.geodesy import HIGHEST_M, LOWEST_M, geodetic
 from lighttime.core.errors import InputError
 from lighttime.core.formats.text import lines
 
@@ -177,8 +176,6 @@ class _Reader:
                 raise ValueError(f"station {code} lacks {' and '.join(lacking)}; fetch the file again")
             x, y, z = (values[f"STA{axis}"][0] for axis in "XYZ")
             vx, vy, vz = (values.get(f"VEL{axis}", (0.0,))[0] / YEAR_S for axis in "XYZ")
-            if not LOWEST_M <= (height_m := geodetic((x, y, z))[2]) <= HIGHEST_M:
-                raise ValueError(f"station {code} is at a height of {height_m / 1000:.0f} km; correct or remove it")
             span = self._spans.get((code, point, number)) or self._spans.get((code, "", number), (-inf, inf))
             domes = self._domes.get((code, point)) or next((d for (c, _), d in self._domes.items() if c == code), "")
             _, sigma_m, epoch_s, _ = values["STAX"]

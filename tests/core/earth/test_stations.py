@@ -105,6 +105,7 @@ def test_covered_dates_pass_in_silence(earth):
         (["SLRF2020"], "7090", "2016-02-13", "7090 has no eccentricity"),
         (["SLRF2020", "ecc_une"], "7210", "2016-02-13", r"snx:\d+: no solution of station 7210.*ends on 2004-06-04"),
         (["SLRF2020", "ecc_une"], "7090", "1992-01-15", "no eccentricity of station 7090 covers"),
+        (["SLRF2020", "ecc_une"], "7105", "1985-04-15", "several systems stood on pad 7105"),
         (["SLRF2020"], "7817", "2024-01-01", "known to 5000 m only"),
     ],
 )

@@ -82,7 +82,6 @@ def test_an_open_end_is_infinite_and_the_domes_number_is_kept(tmp_path):
         ("-.500000000000000E+01", "-.5000000#0000000E+01", ":19: expected"),
         ("     3 STAZ", "*    3 STAZ", ":15: station 9001 lacks STAZ"),
         ("m/y  2 0.2", "mm/y 2 0.2", ":23: VELZ is in 'mm/y'"),
-        ("0.637813700000000E+07", "0.637813700000000E+04", ":15: .*height"),
         ("   1.0000   0.2000  -0.3000", "   1.0000   0.2000                 90010101", ":11: .*three values"),
         ("09:365:86399", "09:465:86399", ":6: 09:465:86399 is not a time"),
     ],
@@ -90,6 +89,12 @@ def test_an_open_end_is_infinite_and_the_domes_number_is_kept(tmp_path):
 def test_a_fault_is_named_with_its_line(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, SAMPLE.replace(old, new))
+
+
+def test_a_station_off_the_ground_is_refused_when_it_is_asked_for(tmp_path):
+    earth = Earth([read(tmp_path, SAMPLE.replace("0.637813700000000E+07", "0.667813700000000E+07")).path])
+    with pytest.raises(InputError, match=":15: station 9001 is at a height of 300 km"):
+        earth.site("9001")
 
 
 def test_a_file_without_stations_is_said_to_be_unused(tmp_path):
@@ -102,11 +107,13 @@ def test_a_file_without_stations_is_said_to_be_unused(tmp_path):
 def test_a_damaged_file_gives_an_error_or_stations(tmp_path_factory, start, length, inserted):
     try:
         sinex = read(tmp_path_factory.getbasetemp(), SAMPLE[:start] + inserted + SAMPLE[start + length :])
+        histories = [
+            History.surveyed(code, found, sinex.eccentricities.get(code, [])) for code, found in sinex.solutions.items()
+        ]
     except InputError as error:
-        assert error.line
+        assert "sample.snx:" in str(error)
     else:
-        for code, solutions in sinex.solutions.items():
-            assert abs(History.surveyed(code, solutions, sinex.eccentricities.get(code, [])).latest_m).max() < 1e8
+        assert all(abs(history.latest_m).max() < 1e8 for history in histories)
 
 
 def test_the_ilrs_files_are_read_whole(data):
