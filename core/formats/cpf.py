@@ -51,7 +51,9 @@ def _add_position(tables: tuple[Table, ...], fields: list[str]) -> None:
     if direction not in range(3) or not 0 <= of_day_ps <= (DAY_S + 1) * PS:
         raise ValueError("its direction is not 0, 1 or 2, or its time is not seconds of a day")
     # Times are UTC whatever the leap-second flag says, so the leap-second table places them.
-    tables[direction].add(day_start_ps(field.checked_mjd(field.integer(fields[2]))) + of_day_ps, vector(fields, 5))
+    # The manual's own transponder examples leave the flag out.
+    position_m = vector(fields, 4 if len(fields) == 7 and "." in fields[4] else 5)
+    tables[direction].add(day_start_ps(field.checked_mjd(field.integer(fields[2]))) + of_day_ps, position_m)
 
 
 def read_with_count(path: Path) -> tuple[Prediction, int]:

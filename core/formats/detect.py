@@ -5,6 +5,7 @@ from enum import StrEnum
 from pathlib import Path
 
 from lighttime.core.errors import InputError
+from lighttime.core.formats.tag_header import is_tag_file
 from lighttime.core.formats.text import decode, head, raw_bytes
 
 
@@ -37,7 +38,6 @@ MODELS = frozenset(
 
 _BINARY_MARKS = {b"DAF/SPK": Format.SPK, b"NAIF/DAF": Format.SPK, b"DAF/PCK": Format.PCK}
 _REAL = r"[+-]?\d*\.\d+(?:[ed][+-]?\d+)?"
-_TIME_COLUMN = r"(?:seconds|picoseconds|time|utc)"
 # The first that matches decides. Patterns see the start of the file in lower case, each line stripped and cut short.
 _SIGNS = (
     (Format.TRUTH, r"\A[\s\S]{0,200}lighttime truth"),
@@ -47,7 +47,7 @@ _SIGNS = (
     (Format.SP3, r"\A#[a-d ][pv ]\d{4} .*\n##"),
     (Format.OEM, r"^ccsds_oem_vers\s*="),
     (Format.TDM, r"^ccsds_tdm_vers\s*="),
-    (Format.TLE, r"^1 [ \w]{5}[a-z ] .{50,}\n2 [ \w]{5} "),
+    (Format.TLE, r"^1 [ \w]{4}\d[a-z ] .{8} [ \d]{5}\.\d+ .*\n+2 [ \w]{4}\d"),
     (Format.ICGEM, r"^(?:begin_of_head|end_of_head|product_type\s+gravity_field|earth_gravity_constant\s)"),
     (Format.FES, rf"^doodson\s+darw|^\d{{2,3}}\.\d{{3}} +[a-z\d]*[a-z]\w* +\d+ +\d+ +{_REAL} "),
     (Format.SCENARIO, r"^\[\[? *(?:truth|simulation|plan)\b"),
@@ -55,8 +55,6 @@ _SIGNS = (
     (Format.BLQ, r"^\$\$.*(?:ocean loading|column order|end header)"),
     (Format.FINALS, r"^[ \d]{3,6} \d{5}\.00 [ip] "),
     (Format.SHADR, rf"\A{_REAL}[ ,]+{_REAL}.*\n\d+[ ,]+\d+[ ,]+{_REAL}[ ,]+{_REAL}"),
-    (Format.TAGS, rf"^\"?# *(?:terminal|event)\b|(?:^|[,;\t| ])[\"' ]*{_TIME_COLUMN}[\"' ]*(?:[,;\t| ].*)?\n+.*\d"),
-    (Format.TAGS, r"^\"?(?:pico)?seconds\"?$"),
     (Format.BLQ, rf"(?:^(?:{_REAL} +){{10}}{_REAL}\n){{6}}"),
 )
 
@@ -87,12 +85,14 @@ def detect(path: Path) -> Format:
             return binary
     if stored.startswith(b"PK") and b"lighttime_truth" in stored:
         return Format.TRUTH
-    for size in (2048, 65_536):  # most files show what they are at once, and a long preamble gets a second look
+    for size in (1024, 65_536):  # most files show what they are at once, and a long preamble gets a second look
         rows = decode(head(path, size)).lower().split("\n")
         text = "\n".join(row.strip()[:200] for row in rows).strip() + "\n"
         for candidate, sign in _SIGNS:
-            if size == 2048 and candidate in (Format.CAMPAIGN, Format.TAGS) and "# terminal:" not in text:
-                break
-            if re.search(sign, text, re.MULTILINE):
+            if re.search(sign, text, re.MULTILINE) and (candidate != Format.CAMPAIGN or size > 1024):
                 return candidate
+        if re.search(r"^# ?terminal:", text, re.MULTILINE):
+            return Format.TAGS
+    if "\0" not in text and is_tag_file(path):
+        return Format.TAGS
     raise InputError(_refusal(stored, text.strip()), path, 1)

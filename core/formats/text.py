@@ -17,6 +17,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
+
 from lighttime.core.errors import InputError, warn
 
 MAX_LINE_BYTES = 65_536
@@ -36,7 +38,7 @@ _SNIFFED_BYTES = 4096
 
 @dataclass(frozen=True, slots=True)
 class Block:
-    """Whole lines. Only the last block of a file can lack its final line feed."""
+    """Whole lines. Only the last line of a file can lack its line feed."""
 
     data: bytes
     offset: int
@@ -156,6 +158,13 @@ def head(path: Path, size: int) -> bytes:
     return _read(path, 0, size)
 
 
+def _ends_at(path: Path, offset: int) -> bool:
+    try:
+        return not _read(path, offset, 1)
+    except InputError:  # raised again once the whole lines before the damage are out
+        return False
+
+
 def long_line(path: Path, line: int) -> InputError:
     return InputError(f"the line is longer than the limit of {MAX_LINE_BYTES} bytes; is this a text file?", path, line)
 
@@ -166,10 +175,13 @@ def blocks(path: Path, offset: int = 0, line: int = 1, end: int | None = None, s
     while piece := _read(path, at := offset + len(rest), size if end is None else max(min(size, end - at), 0)):
         data = rest + piece
         cut = data.rfind(b"\n") + 1
+        if cut < len(data) and len(piece) < size and end is None and _ends_at(path, offset + len(data)):
+            yield Block(data, offset, line)
+            return
         rest = data[cut:]
         if cut:
             yield Block(data[:cut], offset, line)
-            offset, line = offset + cut, line + data.count(b"\n")
+            offset, line = offset + cut, line + int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10))
         if len(rest) > MAX_LINE_BYTES:
             raise long_line(path, line)
         if end is not None and offset + len(rest) >= end:

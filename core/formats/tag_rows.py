@@ -1,0 +1,201 @@
+"""The rows of a tag file as whole seconds and picoseconds. A kernel takes the plain rows, and Python all others."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from lighttime.core.arrays import Ints
+from lighttime.core.constants import PS, C
+from lighttime.core.errors import InputError, warn
+from lighttime.core.formats.digits import (
+    BLANK,
+    COMMA,
+    HASH,
+    NEWLINE,
+    POINT,
+    QUOTE,
+    Bytes,
+    byte_at,
+    line_end,
+    scan_decimal,
+    scan_word,
+    scannable,
+    skip_blanks,
+    word_code,
+)
+from lighttime.core.formats.fields import checked_mjd, fault
+from lighttime.core.formats.tag_header import EVENT_WORDS, Layout, TagFile, cells, key_and_value, trimmed
+from lighttime.core.formats.text import MAX_LINE_BYTES, Block, decode, long_line
+from lighttime.core.jit import kernel
+from lighttime.core.records.legs import Event
+from lighttime.core.time.text import parse_seconds
+from lighttime.core.time.utc import mjd_of, parse_utc, split_day
+
+MAX_SECONDS = 5 * 10**9
+CHANNELS = {Event.FIRE: 0, Event.DETECTION: 1}
+_UNREAD, _NO_TAG = -1, -2
+_WORD_CODES = np.array([(word_code(word.encode()), CHANNELS[event]) for word, event in EVENT_WORDS.items()])
+_TIME_OF_DAY = re.compile(r"(\d\d?):([0-5]\d):((?:[0-5]\d|60)(?:\.\d*)?)", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Rows:
+    seconds: Ints  # as written; of ISO times, as readings
+    picoseconds: Ints
+    channel: Ints
+    line: Ints
+    dates: list[tuple[int, int]]  # line and MJD of each `# date:` among the rows
+    problem: InputError | None  # what ended the rows early
+    next_line: int
+
+
+@kernel
+def _scan_rows(data: Bytes, layout: tuple[int, int, int, int, int], words: Ints, rows: Ints) -> None:
+    """Fill a column of `rows` for each line: seconds, picoseconds, channel or _UNREAD, and where the line ends."""
+    separator, width, seconds_column, picoseconds_column, channel_column = layout
+    other_point = POINT if separator == COMMA else COMMA
+    at = 0
+    for row in range(rows.shape[1]):
+        start, seconds, picoseconds, channel, plain = at, 0, 0, 0, True
+        for column in range(width):
+            at = skip_blanks(data, at)
+            if column in (seconds_column, picoseconds_column):
+                whole, decimals, after = scan_decimal(data, at, other_point)
+                if column == seconds_column:
+                    plain = after >= 0 and (picoseconds_column < 0 or decimals == 0)
+                    seconds, picoseconds = seconds + whole, picoseconds + decimals
+                else:
+                    plain = after >= 0 and decimals == 0 and (seconds_column < 0 or whole < PS)
+                    seconds, picoseconds = seconds + whole // PS, picoseconds + whole % PS
+                at = max(at, after)
+            elif column == channel_column:
+                code, at = scan_word(data, at, separator)
+                channel = _UNREAD
+                for word in range(len(words)):
+                    if words[word, 0] == code:
+                        channel = words[word, 1]
+            else:
+                while byte_at(data, at) != separator and byte_at(data, at) != NEWLINE:
+                    plain, at = plain and byte_at(data, at) != QUOTE and byte_at(data, at) != HASH, at + 1
+            if column == width - 1 or separator != BLANK:
+                at = skip_blanks(data, at)
+            plain = plain and byte_at(data, at) == (NEWLINE if column == width - 1 else separator)
+            if not plain:
+                break
+            at += column < width - 1
+        at = line_end(data, at) + 1
+        rows[0, row], rows[1, row], rows[3, row] = seconds, picoseconds, at
+        rows[2, row] = channel if plain and seconds < MAX_SECONDS and at - start <= MAX_LINE_BYTES else _UNREAD
+
+
+def _time_ps(row: list[str], layout: Layout) -> int:
+    if layout.iso:
+        reading_ps = parse_utc(row[layout.seconds])
+        checked_mjd(split_day(reading_ps)[0])
+        return reading_ps
+    total_ps = 0
+    if layout.seconds >= 0:
+        text = row[layout.seconds]
+        if text.count(",") + text.count(".") > 1:
+            raise ValueError(f"{text[:40]!r} is not one plain number; save the file without thousands separators")
+        clock = _TIME_OF_DAY.fullmatch(text := text.replace(",", "."))
+        total_ps = (int(clock[1]) * 60 + int(clock[2])) * 60 * PS + parse_seconds(clock[3]) if clock else _ps(text)
+    if layout.picoseconds >= 0:
+        part_ps = (_ps(row[layout.picoseconds].replace(",", ".")) + PS // 2) // PS
+        if layout.seconds >= 0 and (total_ps % PS or not 0 <= part_ps < PS):
+            raise ValueError("beside `picoseconds`, `seconds` must be whole, and they the rest; or rename one column")
+        total_ps += part_ps
+    if abs(total_ps) >= MAX_SECONDS * PS:
+        raise ValueError(f"{total_ps / PS:.3g} s is over 150 years; if the unit is picoseconds, name the column so")
+    return total_ps
+
+
+def _ps(text: str) -> int:
+    try:
+        return parse_seconds(text)
+    except ValueError:
+        raise ValueError(f"{text[:40]!r} is not a time; mend the row or delete it") from None
+
+
+def _read_row(text: str, layout: Layout) -> tuple[int, int, int]:
+    row = cells(text, layout.separator)
+    if tuple(cell.lower() for cell in row) == layout.titles:  # files joined end to end repeat their header
+        return 0, 0, _NO_TAG
+    if any(row[layout.width :]):
+        advice = "; decimal commas need semicolons between the cells" if layout.separator == "," else ""
+        raise ValueError(f"it has {len(row)} cells under {layout.width} column names{advice}")
+    if layout.channel >= 0 and row[layout.channel].lower() not in EVENT_WORDS:
+        raise ValueError(f"its channel is {row[layout.channel][:40]!r}, and must be fire or detection")
+    channel = 0 if layout.channel < 0 else CHANNELS[EVENT_WORDS[row[layout.channel].lower()]]
+    return *divmod(_time_ps(row, layout), PS), channel
+
+
+def _new_day(comment: str, file: TagFile) -> int | None:
+    key, value = key_and_value(comment) or ("", None)
+    if isinstance(value, date) and file.dated:
+        return mjd_of(value)
+    if key and value != file.keys.get(key):
+        raise ValueError(f"`{key}` changes here; begin a new file for that")
+    return None
+
+
+def _is_cut_short(block: Block, file: TagFile) -> bool:
+    """Whether a last row that has no line end also has fewer digits than all the rows above it."""
+    if block.data.endswith(b"\n"):
+        return False
+    layout, sizes = file.layout, []
+    for data in block.data.rsplit(b"\n", 21)[-20:]:
+        if (bare := trimmed(text := decode(data))) and not bare.startswith("#"):
+            cell = (cells(text, layout.separator) + [""] * layout.width)[max(layout.seconds, layout.picoseconds)]
+            decimals = re.search(r"[.,](\d*)", cell)
+            sizes.append(len(cell) if layout.picoseconds >= 0 else len(decimals[1]) if decimals else 0)
+        else:
+            sizes = []
+    return len(sizes) > 2 and sizes[-1] < min(sizes[:-1]) == max(sizes[:-1])
+
+
+def read_rows(block: Block, file: TagFile) -> Rows:
+    layout, data = file.layout, scannable(block.data)
+    rows = np.empty((4, np.count_nonzero(data == NEWLINE)), np.int64)
+    columns = (ord(layout.separator), layout.width, layout.seconds, layout.picoseconds, layout.channel)
+    _scan_rows(data, columns, _WORD_CODES, rows)
+    count, dates, problem = rows.shape[1], [], None
+    if _is_cut_short(block, file):
+        count -= 1
+        problem = InputError("the last row is cut short: the file is truncated", file.path, block.line + count)
+    unread = np.flatnonzero((rows[2, :count] == _UNREAD) | layout.iso).tolist()
+    for row in unread:
+        line, text = block.line + row, decode(block.data[rows[3, row - 1] if row else 0 : rows[3, row] - 1])
+        bare, rows[2, row] = trimmed(text), _NO_TAG
+        try:
+            if len(text) > MAX_LINE_BYTES:
+                count, problem = row, long_line(file.path, line)
+                break
+            if bare.startswith("#"):
+                if (mjd := _new_day(bare, file)) is not None:
+                    dates.append((line, mjd))
+            elif bare:
+                rows[:3, row] = _read_row(text, layout)
+        except (ValueError, IndexError, OverflowError) as error:
+            count, problem = row, InputError(f"the row {fault(error)}", file.path, line)
+            break
+    rows[3] = np.arange(block.line, block.line + rows.shape[1])
+    kept = rows[:, :count][:, rows[2, :count] >= 0] if unread else rows[:, :count]
+    return Rows(kept[0], kept[1], kept[2], kept[3], dates, problem, block.line + rows.shape[1])
+
+
+def warn_of_lost_digits(rows: Rows, file: TagFile) -> None:
+    """A spreadsheet keeps 15 significant digits, and saves only the ten or so that it shows."""
+    sample = zip(rows.seconds[:200].tolist(), rows.picoseconds[:200].tolist(), strict=True)
+    texts = [str(abs(seconds * PS + picoseconds)) for seconds, picoseconds in sample]
+    if len(texts) < 3 or file.layout.iso:
+        return
+    digits = max(len(text.rstrip("0")) for text in texts)
+    step_ps = 10 ** min(len(text) - len(text.rstrip("0")) for text in texts)
+    if 10 <= digits <= 15 and step_ps > 1:
+        warn(
+            f"{file.path}: the times have at most {digits} significant digits, as after a spreadsheet, so they step "
+            f"by {step_ps:,} ps, or {step_ps * C / 2e9:,.1f} mm of range; use the timer's own file if it has more"
+        )
