@@ -14,7 +14,7 @@ from lighttime.core.time.utc import day_start_ps, mjd_of
 
 _UNKNOWN = re.compile(r"[+-]?(?:na|nan|n/a|[*.]*\*[*.]*)", re.IGNORECASE)
 FIRST_MJD, LAST_MJD = mjd_of(date(1900, 1, 1)), mjd_of(date(2200, 1, 1))
-_LUNAR_SURFACE = 3
+LUNAR_SURFACE = 3
 
 
 @contextmanager
@@ -88,7 +88,7 @@ def identity(ids: list[str], target_class: float | None, location: float | None)
     """From the ILRS id, SIC and NORAD id of a CRD or CPF header. Version 1 had a class of its own for the Moon."""
     ilrs_id, sic, norad_id = (text.lstrip("0") if text.isascii() and text.isdigit() else "" for text in ids)
     if target_class == 2:
-        target_class, location = TargetClass.PASSIVE, _LUNAR_SURFACE
+        target_class, location = TargetClass.PASSIVE, LUNAR_SURFACE
     return Identity(
         ilrs_id=ilrs_id and ilrs_id.zfill(7),
         sic=sic,
