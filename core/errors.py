@@ -1,6 +1,8 @@
 """The errors and warnings that a user is meant to read."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
 
 
@@ -35,6 +37,22 @@ class DataWarning(UserWarning):
     """Processing goes on, with a result that is less than it could be."""
 
 
+_collections: dict[int, dict[str, None]] = {}
+
+
+@contextmanager
+def collected_warnings() -> Iterator[dict[str, None]]:
+    """Yield an ordered set that gains each distinct message given to `warn`, in any thread, until the block ends."""
+    messages: dict[str, None] = {}
+    _collections[id(messages)] = messages
+    try:
+        yield messages
+    finally:
+        del _collections[id(messages)]
+
+
 def warn(message: str) -> None:
     """Tell the user; the command line prints each distinct message once and lists it in the summary."""
+    for messages in tuple(_collections.values()):
+        messages[message] = None
     warnings.warn(message, DataWarning, stacklevel=2)
