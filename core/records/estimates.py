@@ -25,6 +25,11 @@ class Residual(Record):
     smoothed_m: float | None = None
     accepted: bool
 
+    @property
+    def nis(self) -> float:
+        """The normalised innovation squared: its mean is 1 where the sigmas are honest."""
+        return (self.prefit_m / self.prefit_sigma_m) ** 2
+
 
 class Estimate(Record):
     """A target's state after one normal point. Names end in their unit, as in `time_bias_s`."""
@@ -35,3 +40,36 @@ class Estimate(Record):
     values: tuple[float, ...]
     sigmas: tuple[float, ...]
     residuals: tuple[Residual, ...]
+
+
+class Fit(Record):
+    """How some ranges sit against the orbit that all other passes give. Observed = true + bias, in range and epoch."""
+
+    station: str
+    points: int
+    accepted: int
+    rms_m: float  # of the smoothed residuals: the accepted ones, or all if there are none
+    range_bias_m: float
+    range_bias_sigma_m: float
+    time_bias_s: float
+    time_bias_sigma_s: float
+
+
+class PassFit(Fit):
+    start_ps: Reading  # the `pass_start_ps` of its points
+    end_ps: Reading
+    suspect: bool  # its biases are too large for chance, so it was kept out of the smoothed solution
+
+
+class StationFit(Fit):
+    """The biases are weighted means over the station's passes."""
+
+    passes: int
+
+
+class Forecast(Record):
+    """How early the satellite will be against its prediction."""
+
+    time_ps: Reading
+    time_bias_s: float
+    sigma_s: float

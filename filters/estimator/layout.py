@@ -1,0 +1,152 @@
+"""Which numbers describe one target's problem, and which of them the filter carries.
+
+`values` holds every parameter, fixed ones too: the target model's, then clocks and station biases. The filter's state
+is the departure of the `free` ones from such a vector. Products show a few sums of them, under `names`.
+"""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import numpy as np
+
+from lighttime.core.arrays import Floats
+from lighttime.core.campaign.clocks import Clock
+from lighttime.core.campaign.estimation import Prior, names
+from lighttime.core.campaign.links import Mode
+from lighttime.core.errors import InputError, warn
+from lighttime.core.link.scene import Scene
+from lighttime.core.orbit.motion import POSITION, PROPER_TIME, VELOCITY
+from lighttime.core.time.instant import Instant
+from lighttime.filters.estimator.clock import AGING, BIAS, DRIFT, FLICKER, ClockNoise, fit_noise
+
+TIME_BIAS = "time_bias_s"
+
+
+@dataclass(frozen=True, slots=True)
+class ClockStates:
+    where: slice  # in `values`
+    noise: ClockNoise
+
+
+@dataclass(slots=True)
+class _Entry:
+    name: str
+    sigma: float
+    value: float | None  # None leaves it to the target model
+    considered: bool = False
+    driven: bool = False  # made uncertain by noise or by other states, whatever its prior
+    shown: bool = True
+
+
+class Layout:
+    def __init__(self, scene: Scene, target: str) -> None:
+        self.scene, self.target, self.settings = scene, target, scene.campaign.estimation
+        self.model = scene.target_model(target)
+        self.section = scene.campaign.targets[target]
+        links = [link for link in scene.campaign.links if link.target == target]
+        self.stations = tuple(dict.fromkeys(leg.station for link in links for leg in link.legs))
+        self.reads_clock = any(link.mode != Mode.REFLECTOR for link in links)
+        self.clocks: dict[str, ClockStates] = {}
+        self._offered: list[str] = []
+        self._entries = [self._entry(each.name, each.sigma, None) for each in self.model.parameters]
+        self.modelled = len(self._entries)
+        self.integrated = any(entry.name == VELOCITY[0] for entry in self._entries)
+        self._link_motion()
+        if self.reads_clock:
+            self._add_clock(target, self.section.clock)
+        for station in self.stations:
+            self._add_clock(station, scene.campaign.stations[station].clock)
+            biases = (self._entry(f"{station}.{kind}", 0.0, 0.0) for kind in ("range_bias_m", TIME_BIAS))
+            self._entries += [entry for entry in biases if entry.sigma or entry.value]
+        self._check_names()
+        self.index = {entry.name: index for index, entry in enumerate(self._entries)}
+        self.size = len(self._entries)
+        self.free = np.flatnonzero([entry.sigma > 0 or entry.driven for entry in self._entries])
+        self.sigmas = np.array([entry.sigma for entry in self._entries])
+        self.considered = np.array([entry.considered for entry in self._entries])
+        self.names, self.shown = self._shown()
+
+    def instant(self, time_ps: int) -> Instant:
+        return Instant.from_reading(time_ps, self.model.scale)
+
+    def first_guess(self, time_ps: int) -> Floats:
+        """The model's values at that time, beside the clocks' at the campaign's epoch."""
+        values = np.zeros(self.size)
+        values[: self.modelled] = self.model.nominal(self.instant(time_ps))
+        for index, entry in enumerate(self._entries):
+            if entry.value is not None:
+                values[index] = entry.value
+        return values
+
+    def moved(self, values: Floats, state: Floats) -> Floats:
+        moved = values.copy()
+        moved[self.free] += state
+        return moved
+
+    def _entry(self, name: str, sigma: float, value: float | None) -> _Entry:
+        self._offered.append(name)
+        prior = self._prior(name)
+        entry = _Entry(name, sigma if prior.sigma is None else prior.sigma, value, bool(prior.consider))
+        if prior.value is not None:
+            entry.value = prior.value
+        if entry.considered and prior.sigma is None and not sigma:
+            raise InputError(f"[estimation.parameters] considers {name!r}, which has no prior: give it a `sigma`")
+        return entry
+
+    def _prior(self, name: str) -> Prior:
+        return self.settings.prior(self.target, name)
+
+    def _link_motion(self) -> None:
+        """A correction that the campaign fixes or considers loses its rate; one with a rate cannot stay put."""
+        by_name = {entry.name: entry for entry in self._entries}
+        for name, entry in by_name.items():
+            rate = by_name.get("time_bias_drift" if name == TIME_BIAS else f"{name}_s")
+            if rate is not None:
+                prior = self._prior(name)
+                if (prior.sigma == 0 or prior.consider) and self._prior(rate.name).sigma is None:
+                    rate.sigma = 0.0
+                entry.driven = rate.sigma > 0
+        if self.integrated:
+            for name in (*POSITION, *VELOCITY):
+                by_name[name].driven = True
+        by_name[PROPER_TIME].driven = self.reads_clock
+
+    def _add_clock(self, terminal: str, clock: Clock) -> None:
+        noise = fit_noise(clock.allan_deviation)
+        entries = [
+            self._entry(f"{terminal}.clock_bias_s", clock.bias_sigma_s, clock.bias_s),
+            self._entry(f"{terminal}.clock_drift", clock.drift_sigma, clock.drift),
+            self._entry(f"{terminal}.clock_aging_per_s", clock.aging_sigma_per_s, clock.aging_per_s),
+        ]
+        entries += [_Entry(f"{terminal}.flicker_{k}", each, 0.0, shown=False) for k, each in enumerate(noise.sigmas)]
+        entries[DRIFT].driven = bool(noise.walk_per_s or len(noise.sigmas) or entries[AGING].sigma)
+        entries[BIAS].driven = bool(noise.white_s or entries[DRIFT].driven or entries[DRIFT].sigma)
+        if terminal == self.target or entries[BIAS].driven or any(entry.sigma or entry.value for entry in entries):
+            self.clocks[terminal] = ClockStates(slice(len(self._entries), len(self._entries) + len(entries)), noise)
+            self._entries += entries
+
+    def _check_names(self) -> None:
+        targets = self.scene.campaign.targets
+        for pattern in self.settings.parameters:
+            owner = next((target for target in targets if pattern.startswith(f"{target}:")), None)
+            if owner in (None, self.target) and not any(names(pattern, self.target, name) for name in self._offered):
+                close = get_close_matches(pattern, self._offered, 3)
+                hint = f"did you mean {' or '.join(close)}?" if close else f"it has {', '.join(self._offered)}"
+                message = (
+                    f"[estimation.parameters] names {pattern!r}, but {self.target!r} has no such parameter; {hint}"
+                )
+                if owner or len(targets) == 1:
+                    raise InputError(message)
+                warn(message)
+
+    def _shown(self) -> tuple[tuple[str, ...], Floats]:
+        """The names in the products, and the matrix that makes their values."""
+        unit = np.eye(self.size)
+        rows = {self._entries[index].name: unit[index] for index in self.free if self._entries[index].shown}
+        for terminal, clock in self.clocks.items():
+            if (drift := f"{terminal}.clock_drift") in rows:
+                rows[drift] = rows[drift] + unit[clock.where][FLICKER:].sum(axis=0)
+        if self.reads_clock:
+            bias = self.clocks[self.target].where.start
+            rows[f"{self.target}.clock_offset_s"] = unit[bias] + unit[self.index[PROPER_TIME]]
+        return tuple(rows), np.array(list(rows.values())).reshape(-1, self.size)

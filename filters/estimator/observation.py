@@ -1,0 +1,202 @@
+"""What a normal point says, against given values: residuals, their partials and their noise.
+
+With t the coordinate time of the target's event and I the light time from the station to it (negative down):
+
+    target's reading  = t + proper time offset(t) + target's clock(t)
+    station's reading = t - I(t) + station's clock(t - I) + station's time bias
+
+The first fixes t, and the second is then compared with what was read. This is eq. 36 of Dirkx et al. (2016), A&A 587,
+A156, referred to the target's end. A reflector has no clock, so there the fire's reading fixes t.
+"""
+
+from dataclasses import dataclass
+from math import hypot, sqrt
+
+import numpy as np
+
+from lighttime.core.arrays import Floats
+from lighttime.core.constants import PS, C
+from lighttime.core.link.conditions import Conditions
+from lighttime.core.link.target_model import Events, LightTime
+from lighttime.core.orbit.earth_prediction import EarthPrediction
+from lighttime.core.orbit.motion import POSITION, PROPER_TIME
+from lighttime.core.records.estimates import Observable
+from lighttime.core.records.legs import Direction
+from lighttime.core.records.points import LegPoint, NormalPoint
+from lighttime.filters.estimator.clock import BIAS, DRIFT
+from lighttime.filters.estimator.layout import TIME_BIAS, Layout
+
+REFLECTOR_FLOOR_M = 0.01
+TRANSPONDER_FLOOR_M = 0.001
+
+_LINEAR_S = 2e-3  # an event this near to where the path was solved is reached along its rates
+_GROUND_M_S2 = 0.04  # the most that a station's turning and the Earth's orbit accelerate a range
+_UNKNOWN_SHOT_PS = 100.0  # the scatter taken for a bin that states none
+_HALVES = np.array([[0.5, 0.5], [0.5, -0.5]])
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Observation:
+    """One or two observables in one-way metres. Columns are the layout's free values at the point's time."""
+
+    observables: tuple[Observable, ...]
+    residuals_m: Floats  # observed minus computed
+    partials: Floats
+    covariance_m2: Floats
+    range_rate_m_s: float
+    bends: Floats  # an error x of the state leaves about |bends x|^2 metres that the partials miss
+
+
+@dataclass(frozen=True, slots=True)
+class _Reading:
+    """A clock's error some time away from the step."""
+
+    error_s: float
+    drift: float
+    partials: Floats
+    variance_s2: float  # of the noise on the way there
+
+
+@dataclass(frozen=True, slots=True)
+class _Leg:
+    residual_m: float
+    partials: Floats
+    variance_m2: float
+    range_rate_m_s: float
+    range_m: float
+    timing: Floats  # partials of the event's time
+    events: Events
+
+
+def observe(layout: Layout, point: NormalPoint, values: Floats, since_s: float = 0.0) -> Observation:
+    """`values` hold at the point's time. `since_s` is how long ago the previous point was."""
+    spacing_s = max(point.window_s, since_s, 1e-3)
+    first = point.legs[0].leg.direction
+    if first == Direction.ROUND_TRIP:
+        legs = [_round_trip(layout, point, values, spacing_s)]
+    else:
+        legs = _one_way(layout, point, values, spacing_s)
+    residuals_m, variances_m2 = np.array([leg.residual_m for leg in legs]), [leg.variance_m2 for leg in legs]
+    partials, covariance_m2 = np.array([leg.partials[layout.free] for leg in legs]), np.diag(variances_m2)
+    observables = (Observable.RANGE if first == Direction.ROUND_TRIP else Observable(first.value),)
+    if len(legs) == 2:
+        mixed = _HALVES @ residuals_m, _HALVES @ partials, _HALVES @ covariance_m2 @ _HALVES
+        both = Observable.RANGE, Observable.CLOCK_OFFSET
+        return Observation(both, *mixed, legs[0].range_rate_m_s, _bends(layout, values, legs[0]))
+    bends = _bends(layout, values, legs[0])
+    return Observation(observables, residuals_m, partials, covariance_m2, legs[0].range_rate_m_s, bends)
+
+
+def noise_floor_m(layout: Layout, direction: Direction) -> float:
+    usual_m = REFLECTOR_FLOOR_M if direction == Direction.ROUND_TRIP else TRANSPONDER_FLOOR_M
+    return layout.settings.noise_floor_m or usual_m
+
+
+def _round_trip(layout: Layout, point: NormalPoint, values: Floats, spacing_s: float) -> _Leg:
+    [leg], model, station = point.legs, layout.model, point.station
+    epoch, conditions = layout.instant(point.time_ps), Conditions.of(leg)
+    fire_s = (leg.fire_ps - point.time_ps) / PS
+    offset_s = -_read(layout, values, station, 0.0).error_s
+    for _ in range(3):
+        events = model.events(epoch, values[: layout.modelled], np.array([offset_s]), partials=True)
+        up, down = (model.light_time(events, station, way, conditions) for way in (Direction.UP, Direction.DOWN))
+        up_s, down_s = float(up.interval_s[0]), float(down.interval_s[0])
+        fire, back = _read(layout, values, station, offset_s - up_s), _read(layout, values, station, offset_s - down_s)
+        pace = (1 - up.rate[0]) * (1 + fire.drift)  # of the fire's reading by the event's time
+        shift_s = (fire_s - (offset_s - up_s + fire.error_s)) / pace
+        if abs(shift_s) < _LINEAR_S:
+            break
+        offset_s += shift_s
+    rate = (1 - down.rate[0]) * (1 + back.drift) - pace
+    by_up, by_down = _padded(layout, up, 0) * (1 + fire.drift), _padded(layout, down, 0) * (1 + back.drift)
+    timing = (by_up - fire.partials) / pace
+    partials = C / 2 * (by_up - by_down + (back.partials - fire.partials) + rate * timing)
+    computed_s = up_s - down_s + (back.error_s - fire.error_s) + rate * shift_s
+    residual_m = C / 2 * (_delay_s(leg) - computed_s) - _bias(layout, values, f"{station}.range_bias_m", partials)
+    wander_s2 = (fire.variance_s2 + back.variance_s2) * max(1.0, up_s / spacing_s)
+    variance_m2 = _scatter_m2(layout, leg, C / 2) + (C / 2) ** 2 * wander_s2
+    return _Leg(residual_m, partials, variance_m2, C / 2 * rate, C / 2 * (up_s - down_s), timing, events)
+
+
+def _one_way(layout: Layout, point: NormalPoint, values: Floats, spacing_s: float) -> list[_Leg]:
+    model, epoch = layout.model, layout.instant(point.time_ps)
+    read_s = np.array([(leg.target_time_ps - point.time_ps) / PS for leg in point.legs])
+    order = np.argsort(read_s)  # of one or two, so it is its own inverse
+    read_s = read_s[order]
+    offsets_s = read_s - values[layout.index[PROPER_TIME]] - _read(layout, values, layout.target, 0.0).error_s
+    for _ in range(3):
+        events = model.events(epoch, values[: layout.modelled], offsets_s, partials=True)
+        clocks = [_read(layout, values, layout.target, offset_s) for offset_s in offsets_s]
+        paces = 1 + events.proper_rate + [clock.drift for clock in clocks]
+        shifts_s = (read_s - (offsets_s + events.proper_s + [clock.error_s for clock in clocks])) / paces
+        if abs(shifts_s).max() < _LINEAR_S:
+            break
+        offsets_s = offsets_s + shifts_s
+    assert events.proper_partials is not None
+    legs = []
+    for leg, k in zip(point.legs, order, strict=True):
+        station, sign = leg.leg.station, 1.0 if leg.leg.direction == Direction.UP else -1.0
+        path = model.light_time(events, station, leg.leg.direction, Conditions.of(leg))
+        flight_s, event_s = path.interval_s[k] + path.rate[k] * shifts_s[k], events.offsets_s[k] + shifts_s[k]
+        ground = _read(layout, values, station, event_s - flight_s)
+        timing = -clocks[k].partials / paces[k]
+        timing[: layout.modelled] -= events.proper_partials[k] / paces[k]
+        by_ground = (1 + ground.drift) * ((1 - path.rate[k]) * timing - _padded(layout, path, k)) + ground.partials
+        partials = -sign * C * by_ground
+        computed_s = sign * (flight_s + ((read_s[k] - event_s) - ground.error_s))
+        residual_m = C * (_delay_s(leg) - computed_s) - _bias(layout, values, f"{station}.range_bias_m", partials)
+        # Points within one light time share the station clock's noise over it, so each gets its part of the weight.
+        wander_s2 = ground.variance_s2 * max(1.0, abs(flight_s) / spacing_s) + clocks[k].variance_s2
+        variance_m2 = _scatter_m2(layout, leg, C) + C**2 * wander_s2
+        legs.append(_Leg(residual_m, partials, variance_m2, sign * C * path.rate[k], C * abs(flight_s), timing, events))
+    return legs
+
+
+def _read(layout: Layout, values: Floats, terminal: str, offset_s: float) -> _Reading:
+    partials = np.zeros(layout.size)
+    error_s = _bias(layout, values, f"{terminal}.{TIME_BIAS}", partials)
+    if (clock := layout.clocks.get(terminal)) is None:
+        return _Reading(error_s, 0.0, partials, 0.0)
+    transition, noise = clock.noise.step(offset_s)
+    partials[clock.where], then = transition[BIAS], transition @ values[clock.where]
+    return _Reading(error_s + then[BIAS], then[DRIFT], partials, noise[BIAS] @ noise[BIAS])
+
+
+def _bias(layout: Layout, values: Floats, name: str, partials: Floats) -> float:
+    """The value of a bias that may be absent, whose partial is added to `partials`."""
+    if (index := layout.index.get(name)) is None:
+        return 0.0
+    partials[index] += 1.0
+    return float(values[index])
+
+
+def _padded(layout: Layout, path: LightTime, event: int) -> Floats:
+    assert path.partials is not None
+    partials = np.zeros(layout.size)
+    partials[: layout.modelled] = path.partials[event]
+    return partials
+
+
+def _delay_s(leg: LegPoint) -> float:
+    return leg.delay_ps / PS - (0.0 if leg.header.applied.station_delay else leg.header.system_delay_ps / PS)
+
+
+def _scatter_m2(layout: Layout, leg: LegPoint, metres_per_s: float) -> float:
+    shot_ps = leg.rms_ps if leg.rms_ps and leg.rms_ps > 0 and leg.count > 1 else _UNKNOWN_SHOT_PS
+    own_m = metres_per_s * shot_ps / PS / sqrt(max(leg.count, 1))
+    return hypot(own_m, noise_floor_m(layout, leg.leg.direction)) ** 2
+
+
+def _bends(layout: Layout, values: Floats, leg: _Leg) -> Floats:
+    """Both the wavefront and the orbit are curved: a slip s along either changes the range by s^2 / (2 radius)."""
+    track = leg.events.track
+    assert track.position_partials is not None
+    curvature = 1 / max(leg.range_m, 1.0)
+    if layout.integrated:
+        curvature += 1 / hypot(*(values[layout.index[name]] for name in POSITION))
+    elif isinstance(layout.model.motion, EarthPrediction):
+        curvature += 1 / hypot(*track.position_m[0])
+    bends = np.zeros((4, layout.size))
+    bends[:3, : layout.modelled] = track.position_partials[0] * sqrt(curvature)
+    bends[3] = leg.timing * sqrt(hypot(*track.velocity_m_s[0]) ** 2 * curvature + _GROUND_M_S2)
+    return bends[:, layout.free] * 0.5**0.25  # the square of a normal variable has the deviation sqrt(2)

@@ -1,0 +1,39 @@
+"""The filter's arrays as the records that it publishes."""
+
+import numpy as np
+
+from lighttime.core.records.estimates import Estimate, Residual
+from lighttime.filters.estimator.layout import Layout
+from lighttime.filters.estimator.smoother import smoothed_residuals_m
+from lighttime.filters.estimator.steps import Belief, Step, Taken
+
+
+def estimate_of(layout: Layout, step: Step, belief: Belief, residuals: tuple[Residual, ...]) -> Estimate:
+    return Estimate(
+        target=layout.target,
+        time_ps=step.time_ps,
+        names=layout.names,
+        values=tuple((layout.shown @ layout.moved(step.about, belief.means[0])).tolist()),
+        sigmas=tuple(np.sqrt(belief.variances(layout.shown[:, layout.free])).tolist()),
+        residuals=residuals,
+    )
+
+
+def residuals_of(first: Taken, last: Taken) -> tuple[Residual, ...]:
+    """Of one point: the prefit from when it was first taken, and the postfit from when it last was."""
+    point, seen = last.step.point, last.step.observation
+    assert point is not None and seen is not None
+    postfit_m = smoothed_residuals_m(last, last.belief)
+    return tuple(
+        Residual(
+            time_ps=point.time_ps,
+            station=point.station,
+            observable=observable,
+            pass_start_ps=point.pass_start_ps,
+            prefit_m=first.prefit_m[k],
+            prefit_sigma_m=first.prefit_m2[k] ** 0.5,
+            postfit_m=postfit_m[k],
+            accepted=last.step.used[k],
+        )
+        for k, observable in enumerate(seen.observables)
+    )
