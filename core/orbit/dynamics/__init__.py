@@ -1,0 +1,1 @@
+"""Orbits and proper time integrated from forces, with their variational equations."""

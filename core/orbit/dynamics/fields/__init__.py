@@ -1,0 +1,1 @@
+"""Built-in gravity fields, as ICGEM files."""

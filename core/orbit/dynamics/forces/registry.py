@@ -1,0 +1,83 @@
+"""Which forces act on which target. A new force is a module in this package and a line in FORCES."""
+
+from collections.abc import Callable
+from functools import partial
+
+from lighttime.core.errors import InputError
+from lighttime.core.orbit.bodies import EARTH, MOON
+from lighttime.core.orbit.dynamics.force import Force
+from lighttime.core.orbit.dynamics.forces.clock import Clock
+from lighttime.core.orbit.dynamics.forces.drag import CEILING_M, Drag
+from lighttime.core.orbit.dynamics.forces.earth_relativity import EarthRelativity
+from lighttime.core.orbit.dynamics.forces.empirical import Empirical
+from lighttime.core.orbit.dynamics.forces.field import Field, Variation, field_degree
+from lighttime.core.orbit.dynamics.forces.field_changes import FieldChanges
+from lighttime.core.orbit.dynamics.forces.oblateness import IndirectOblateness
+from lighttime.core.orbit.dynamics.forces.ocean_tides import OceanTideChanges
+from lighttime.core.orbit.dynamics.forces.radiation import Radiation
+from lighttime.core.orbit.dynamics.forces.relativity import Relativity
+from lighttime.core.orbit.dynamics.forces.solid_tides import pole_tide, solid_tides
+from lighttime.core.orbit.dynamics.forces.third_bodies import ThirdBodies
+from lighttime.core.orbit.dynamics.surroundings import Surroundings
+
+USUAL_AREA_TO_MASS_M2_KG = 0.01  # of an Earth satellite whose own is not known
+
+
+def _ocean_tides(s: Surroundings) -> Variation | None:
+    tides = s.models.ocean_tides if s.geocentric else None
+    return OceanTideChanges(s, tides, field_degree(s)) if tides else None
+
+
+def _field(s: Surroundings) -> Force:
+    made = {name: make(s) for name, make in VARIATIONS.items() if name not in s.settings.without}
+    return Field(s, {name: variation for name, variation in made.items() if variation})
+
+
+def _radiation(s: Surroundings) -> Force | None:
+    if s.body is not None or not (s.area_to_mass_m2_kg or s.geocentric):
+        return None
+    if not s.area_to_mass_m2_kg:
+        return Radiation(s, USUAL_AREA_TO_MASS_M2_KG, 1.3, sigma=2.0)
+    known = s.known and s.known.radiation_coefficient
+    return Radiation(s, s.area_to_mass_m2_kg, known or 1.3, sigma=0.05 if known else 0.3)
+
+
+def _drag(s: Surroundings) -> Force | None:
+    if not s.geocentric or s.periapsis_m > s.field.radius_m + CEILING_M:
+        return None
+    return Drag(s, s.area_to_mass_m2_kg or USUAL_AREA_TO_MASS_M2_KG, sigma=2.0 if s.area_to_mass_m2_kg else 5.0)
+
+
+def _empirical(s: Surroundings) -> Force:
+    # Thermal and charged-particle drag on the passive spheres is a few times 1e-12 m/s^2, at 7e-4 m^2/kg.
+    area = s.area_to_mass_m2_kg or USUAL_AREA_TO_MASS_M2_KG
+    return Empirical({"along_track_m_s2": 1.5e-8 * area} if s.geocentric else {})
+
+
+# Changes of the centre's coefficients in time
+VARIATIONS: dict[str, Callable[[Surroundings], Variation | None]] = {
+    "field_changes": lambda s: FieldChanges(s.field, field_degree(s)) if len(s.field.changes) else None,
+    "solid_tides": lambda s: partial(solid_tides, s) if s.centre == EARTH else None,
+    "pole_tide": lambda s: partial(pole_tide, s, ocean=False) if s.geocentric else None,
+    "ocean_pole_tide": lambda s: partial(pole_tide, s, ocean=True) if s.geocentric else None,
+    "ocean_tides": _ocean_tides,
+}
+
+FORCES: dict[str, Callable[[Surroundings], Force | None]] = {
+    "field": _field,
+    "third_bodies": lambda s: ThirdBodies(s) if s.third_bodies else None,
+    "indirect_oblateness": lambda s: IndirectOblateness(s) if s.geocentric and MOON in s.third_bodies else None,
+    "relativity": lambda s: EarthRelativity(s) if s.geocentric else Relativity(s),
+    "radiation": _radiation,
+    "drag": _drag,
+    "empirical": _empirical,
+    "proper_time": Clock,
+}
+
+
+def forces_on(s: Surroundings) -> dict[str, Force]:
+    optional = [name for name in (*FORCES, *VARIATIONS) if name != "proper_time"]
+    if unknown := [name for name in s.settings.without if name not in optional]:
+        raise InputError(f"{unknown[0]!r} is no force that {s.name} can be without; choose from {', '.join(optional)}")
+    made = {name: make(s) for name, make in FORCES.items() if name not in s.settings.without}
+    return {name: force for name, force in made.items() if force}
