@@ -50,6 +50,20 @@ def write_orekit_data(folder: Path) -> None:
     )
 
 
+def write_earthquake(path: Path) -> None:
+    """Made-up post-seismic terms in SINEX form."""
+    terms = [("EXP_E", -0.02, 0.5), ("LOG_U", 0.01, 2.0), ("LOG_N", 0.03, 0.2), ("LOG_N", -0.01, 3.0)]
+    rows = [
+        f"{1:6} {letter}{kind} {PAD}  A ---- 14:001:43200 {unit:4} 2 {value:21.14e} 1.00000e-04"
+        for kind, amplitude_m, years in terms
+        for letter, unit, value in (("A", "m", amplitude_m), ("T", "y", years))
+    ]
+    header = "%=SNX 2.02 XYZ 22:001:00000 XYZ 80:001:00000 21:001:00000 L 00008 2 S"
+    site = f" {PAD}  A {DOMES} L Haleakala              203 44 35.2  20 42 27.4  3068.5"
+    blocks = ["+SITE/ID", site, "-SITE/ID", "+SOLUTION/ESTIMATE", *rows, "-SOLUTION/ESTIMATE"]
+    path.write_text("\n".join([header, *blocks, "%ENDSNX", ""]))
+
+
 class Orekit:
     def __init__(self, folder: Path) -> None:
         import jpype
@@ -104,6 +118,13 @@ class Orekit:
         site = next(site for site in sites if str(site.getSiteName()).strip() == DOMES)
         return package.OceanLoading(self.org.bodies.OneAxisEllipsoid(6378137.0, 1 / 298.257222101, self.itrf), site)
 
+    def post_seismic_m(self, path: Path, place: tuple[float, float, float], offsets_s: Floats) -> Floats:
+        parser = self.org.files.sinex.SinexParser(self.org.data.DataContext.getDefault().getTimeScales())
+        station = parser.parse(self.org.data.DataSource(str(path))).getStations().get(PAD)
+        terms, point = station.getPsdTimeSpanMap().get(self.date(0.0)), self.org.bodies.GeodeticPoint(*place)
+        shifts_m = [[list(term.displacement(self.date(t), point).toArray()) for term in terms] for t in offsets_s]
+        return np.asarray(np.sum(shifts_m, axis=1))
+
     def troposphere_m(self, place: tuple[float, float, float], air: StandardAir, elevation_rad: float) -> float:
         models = self.org.models.earth
         pressure_pa = 100 * air.pressure_hpa
@@ -134,7 +155,7 @@ def turns_m(orekit: Orekit, earth: Earth, offsets_s: Floats) -> Floats:
     return np.asarray(EARTH_RADIUS_M * (np.column_stack([turn[:, 2, 0], turn[:, 1, 2], turn[:, 1, 0]]) - libration))
 
 
-def compare(orekit: Orekit, times: int) -> list[tuple[str, float, float, float]]:
+def compare(orekit: Orekit, earthquake: Path, times: int) -> list[tuple[str, float, float, float]]:
     """Each model's size, its largest difference from Orekit's, and the limit on that, in metres."""
     blq = DATA / "stations" / "ilrsStations.blq"
     sinex = [*DATA.glob("stations/SLRF2020*"), DATA / "stations" / "ecc_une.snx"]
@@ -147,6 +168,7 @@ def compare(orekit: Orekit, times: int) -> list[tuple[str, float, float, float]]
     pole_m = pole_tide_m(surveyed_m[0], earth.orientation.wobble_rad(START, offsets_s))
     solid_m = bare.itrs_m(START, offsets_s) - surveyed_m - pole_m
     loading_m = site.itrs_m(START, offsets_s) - bare.itrs_m(START, offsets_s)
+    creep_m = Earth([*sinex, earthquake]).site(PAD).itrs_m(START, offsets_s) - bare.itrs_m(START, offsets_s)
     air, elevations = StandardAir(712.0, 281.0, 40.0), np.radians([10.0, 20.0, 45.0, 90.0])
     delays_m = site.troposphere_m(np.sin(elevations), 532.0, air)
     place = site.latitude_rad, site.longitude_rad, site.height_m
@@ -157,6 +179,7 @@ def compare(orekit: Orekit, times: int) -> list[tuple[str, float, float, float]]
     def beside(ours_m: Floats, model: Any) -> tuple[float, float]:
         return largest(ours_m), largest(ours_m - orekit.displacements_m(model, surveyed_m[0], offsets_s))
 
+    their_creep_m = orekit.post_seismic_m(earthquake, place, offsets_s)
     troposphere_m = delays_m - [orekit.troposphere_m(place, air, elevation) for elevation in elevations]
     return [
         ("orientation, at 0 h UTC", EARTH_RADIUS_M, largest(turns_m(orekit, earth, midnights_s)), 0.5e-3),
@@ -164,6 +187,7 @@ def compare(orekit: Orekit, times: int) -> list[tuple[str, float, float, float]]
         ("orientation, in between", EARTH_RADIUS_M, largest(turns_m(orekit, earth, offsets_s)), 2.3e-3),
         ("solid tide", *beside(solid_m, orekit.solid_tide()), 0.2e-3),
         ("ocean loading", *beside(loading_m, orekit.ocean_loading(blq)), 0.2e-3),
+        ("post-seismic terms", largest(creep_m), largest(creep_m - their_creep_m), 0.01e-3),
         ("troposphere, from 10 degrees", largest(delays_m), largest(troposphere_m), 0.1e-3),
     ]
 
@@ -173,7 +197,8 @@ def main() -> int:
     parser.add_argument("--times", type=int, default=500)
     with tempfile.TemporaryDirectory() as folder:
         write_orekit_data(Path(folder))
-        rows = compare(Orekit(Path(folder)), parser.parse_args().times)
+        write_earthquake(earthquake := Path(folder) / "psd.snx")
+        rows = compare(Orekit(Path(folder)), earthquake, parser.parse_args().times)
     print(f"{'station ' + PAD:30}{'size, m':>14}{'from Orekit, mm':>18}{'limit, mm':>12}")
     for name, size_m, difference_m, limit_m in rows:
         print(f"{name:30}{size_m:14.3f}{1e3 * difference_m:18.3f}{1e3 * limit_m:12.1f}")

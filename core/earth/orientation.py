@@ -16,7 +16,7 @@ from lighttime.core.earth.subdaily import libration_terms, ocean_tide_terms
 from lighttime.core.errors import warn
 from lighttime.core.formats.finals import EopTable, open_trusted_finals, read_finals
 from lighttime.core.time.instant import Instant
-from lighttime.core.time.utc import J2000_MJD, date_of, tai_minus_utc_s
+from lighttime.core.time.utc import J2000_MJD, date_of, tai_minus_utc_s, warn_beyond_leap_seconds
 
 _TT_MINUS_TAI_S = TT_MINUS_TAI_PS / PS
 _TRUSTED_FORECAST_DAYS = 10
@@ -62,6 +62,7 @@ class Orientation:
         self._own = [] if finals is None else [read_finals(finals)]
         self._grid = Grid(self._day_rows)
         self._warned: set[str] = set()
+        self._leaps_checked_s = 0
 
     @cached_property
     def tables(self) -> list[EopTable]:
@@ -73,6 +74,9 @@ class Orientation:
         first_s, rows = self._grid.table(start_s, end_s)
         if not self._trusted_s[0] <= start_s <= end_s <= self._trusted_s[1]:
             self._warn_outside(start_s / DAY_S + J2000_MJD + 0.5, end_s / DAY_S + J2000_MJD + 0.5)
+        if end_s > self._leaps_checked_s:
+            self._leaps_checked_s = (end_s // DAY_S + 1) * DAY_S
+            warn_beyond_leap_seconds(end_s * PS)
         return first_s, rows
 
     def matrix(self, epoch: Instant, offsets_s: Floats) -> Floats:

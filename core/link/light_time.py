@@ -22,7 +22,8 @@ from lighttime.core.orbit.chebyshev import body_state
 INTERVAL, BY_POSITION, RATE = 0, 1, 4
 SINE, SINE_BY_POSITION, SINE_RATE = 5, 6, 9
 BY_GAMMA, DISTANCE, DIRECTION = 10, 11, 12  # the direction is from the station to the target, three columns
-COLUMNS = 15
+SIMULTANEITY = 15  # three columns: what the interval gains by the station's position through TDB - TT
+COLUMNS = 18
 
 _SPIN_RAD_S = 7.292115e-5
 _EARTH_GM, _SUN_GM = BODIES[EARTH].gm, BODIES[SUN].gm
@@ -44,7 +45,10 @@ def _turn_station(station: Floats, elapsed_s: float, out: Floats) -> None:
 
 @kernel
 def _fill(row: Floats, sign: float, line: Floats, target: Floats, station: Floats, frame: Floats) -> None:
-    """The geometry and partials, from the line of sight and the velocity `frame` of the geocentre."""
+    """The geometry and partials, from the line of sight and the velocity `frame` of the geocentre.
+
+    BY_GAMMA comes in as a length.
+    """
     distance_m = sqrt(line[0] ** 2 + line[1] ** 2 + line[2] ** 2)
     receding = apparent2 = height = 0.0
     for axis in range(3):
@@ -55,11 +59,13 @@ def _fill(row: Floats, sign: float, line: Floats, target: Floats, station: Float
         height += line[axis] * station[axis + 6]
     apparent_m = sqrt(apparent2)
     row[DISTANCE], row[SINE], row[RATE] = distance_m, height / apparent_m, 0.0
+    row[BY_GAMMA] *= sign / (C - sign * receding)
     row[SINE_RATE] = _SPIN_RAD_S * (station[6] * line[1] - station[7] * line[0]) / apparent_m
     for axis in range(3):
         relative = target[axis + 3] - station[axis + 3] - frame[axis]
         row[BY_POSITION + axis] = sign * row[DIRECTION + axis] / (C - sign * receding)
         row[SINE_BY_POSITION + axis] = (station[axis + 6] - row[SINE] * line[axis] / apparent_m) / apparent_m
+        row[SIMULTANEITY + axis] = frame[axis] / C**2
         row[RATE] += row[BY_POSITION + axis] * relative
         row[SINE_RATE] += row[SINE_BY_POSITION + axis] * relative
 
@@ -78,7 +84,7 @@ def solve_geocentric(targets: Floats, stations: Floats, guesses_s: Floats, sign:
             path_m = sqrt(line[0] ** 2 + line[1] ** 2 + line[2] ** 2)
             extra_m = shapiro_m(_EARTH_GM, sqrt(station[0] ** 2 + station[1] ** 2 + station[2] ** 2), target_m, path_m)
             interval_s = sign * (path_m + bending * extra_m) / C
-        rows[i, INTERVAL], rows[i, BY_GAMMA] = interval_s, sign * extra_m / C
+        rows[i, INTERVAL], rows[i, BY_GAMMA] = interval_s, extra_m
         _fill(rows[i], sign, line, targets[i], station, at_rest)
     return rows
 
@@ -118,6 +124,23 @@ def _bending_m(states: Floats, masses: Floats, target: Floats, line: Floats, int
             if gm == _SUN_GM:
                 second_m = second_order_m(gm, station_m, target_m, path_m)
     return first_m, second_m
+
+
+@kernel
+def _add_solar_slopes(row: Floats, gm: float, target: Floats, sun: Floats, earth: Floats) -> None:
+    """The partials of the Sun's Shapiro delay, which reach 1e-6 of the others. `gm` holds the sign and 1 + gamma."""
+    path_m, target2, station2 = row[DISTANCE], 0.0, 0.0
+    for axis in range(3):
+        target2 += (target[axis] - sun[axis]) ** 2
+        station2 += (target[axis] - sun[axis] - path_m * row[DIRECTION + axis]) ** 2
+    target_m, station_m = sqrt(target2), sqrt(station2)
+    wide, narrow = gm / C**3 / (target_m + station_m + path_m), gm / C**3 / max(target_m + station_m - path_m, 1e3)
+    for axis in range(3):
+        outward, along = target[axis] - sun[axis], row[DIRECTION + axis]
+        by_target = (wide - narrow) * outward / target_m + (wide + narrow) * along
+        by_station = (wide - narrow) * (outward - path_m * along) / station_m - (wide + narrow) * along
+        row[BY_POSITION + axis] += by_target
+        row[RATE] += by_target * target[axis + 3] + by_station * earth[axis + 3]
 
 
 @kernel
@@ -163,7 +186,9 @@ def solve_barycentric(
             interval_s = sign * (path_m + (bending * first_m + second_m)) / C
             later_s = guesses_s[i] - interval_s
         rows[i, INTERVAL] = interval_s + (tdb_ahead_s[i] + tdb_rates[i] * later_s + place_s)
-        rows[i, BY_GAMMA] = sign * first_m / C
+        rows[i, BY_GAMMA] = first_m
         _fill(rows[i], sign, line, targets[i], station, earth[3:])
         rows[i, RATE] += tdb_rates[i] + (earth[3] * station[3] + earth[4] * station[4] + earth[5] * station[5]) * per_c2
+        if len(codes):
+            _add_solar_slopes(rows[i], sign * bending * _SUN_GM, targets[i], states[0], earth)
     return rows

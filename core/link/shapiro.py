@@ -16,7 +16,7 @@ def shapiro_m(gm: float, sender_m: float, receiver_m: float, path_m: float) -> f
 
 @kernel
 def second_order_m(gm: float, sender_m: float, receiver_m: float, path_m: float) -> float:
-    """The term in the square of the mass, as general relativity has it: -2.5 m at the Sun's limb from Mars."""
+    """The term in the square of the mass, as general relativity has it: -3.2 m at the Sun's limb from Mars."""
     # Teyssandier and Le Poncin-Lafitte (2008, Class. Quantum Grav. 25, 145020), with kappa = 15/4
     one_plus_cos = ((sender_m + receiver_m) ** 2 - path_m**2) / (2 * sender_m * receiver_m)
     one_plus_cos = min(max(one_plus_cos, 1e-6), 2 - 1e-12)

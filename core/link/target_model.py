@@ -152,7 +152,8 @@ class TargetModel:
             partials = (by_position @ events.track.position_partials)[:, 0]
             partials[:, self._indices[GAMMA]] += rows[:, column.BY_GAMMA]
             if (east := self._indices.get(f"{station}.east_m")) is not None:
-                partials[:, east : east + 3] = -(by_position @ local_axes(stations))[:, 0]
+                by_station = rows[:, None, column.SIMULTANEITY :] - by_position
+                partials[:, east : east + 3] = (by_station @ local_axes(stations))[:, 0]
         return LightTime(interval_s, leg[:, column.RATE], partials, np.arcsin(sines))
 
     def geometry(self, events: Events, station: str, direction: Direction) -> Geometry:

@@ -153,7 +153,7 @@ class Assembly:
         if body == EARTH and all(map(_orbits_earth, predictions)) and all(map(_ends_near_earth, pieces)):
             tabulated = [*predictions, *(_tabulated(self._name, piece) for piece in pieces)]
             motion = self._tables = near = EarthPrediction(orientation, tabulated, self._origin(Scale.TT))
-            states, spans = near.tables.states, lambda: near.tables.spans()
+            states, spans = near.tables.states, near.tables.spans
         else:
             pieces = pieces + [piece_of(prediction, ephemeris, orientation) for prediction in predictions]
             if body == EARTH:

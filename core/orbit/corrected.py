@@ -1,5 +1,7 @@
 """Motion along a given trajectory, with corrections that can be estimated."""
 
+from functools import cached_property
+from math import ceil
 from typing import Protocol
 
 import numpy as np
@@ -39,17 +41,30 @@ class BodyReference:
 
     def __init__(self, ephemeris: Ephemeris, body: int, origin: Instant | None) -> None:
         self._ephemeris, self._body, self.centre = ephemeris, body, BODIES[body].primary
-        segment_s = 8 * DAY_S if self.centre == SUN else 4 * DAY_S if body in MAJOR else 3600
-        self._integral = origin and ProperTimeIntegral(self._rate, origin, segment_s)
-
-    def proper_s(self, epoch: Instant, offsets_s: Floats) -> Floats:
-        """Without a campaign epoch the target has no clock, and this is zero."""
-        return self._integral.at(epoch, offsets_s) if self._integral else np.zeros(len(offsets_s))
+        self._span_s = (-np.inf, np.inf)
+        self._origin, self._integral = origin, None
+        if origin and body in MAJOR:
+            self._integral = ProperTimeIntegral(self._rate, origin, (8 if self.centre == SUN else 4) * DAY_S)
+        elif origin:  # a small moon's kernel may be short, so no segment may straddle one of its ends
+            first_s, last_s = self._span_s = ephemeris.span_s(body) or self._span_s
+            segment_s = (last_s - first_s) / ceil((last_s - first_s) / 3600) if last_s > first_s else 3600.0
+            anchor = Instant(0, 0.0, Scale.TDB) + first_s + segment_s * round((origin.seconds - first_s) / segment_s)
+            self._integral = ProperTimeIntegral(self._rate, anchor, segment_s)
 
     def states(self, epoch: Instant, offsets_s: Floats) -> Floats:
         return self._ephemeris.states(self._body, epoch, offsets_s, self.centre)
 
+    def proper_s(self, epoch: Instant, offsets_s: Floats) -> Floats:
+        """Without a campaign epoch the target has no clock, and this is zero."""
+        return self._integral.at(epoch, offsets_s) - self._at_origin_s if self._integral else np.zeros(len(offsets_s))
+
+    @cached_property
+    def _at_origin_s(self) -> float:
+        return float(self._integral.at(self._origin, np.zeros(1))[0]) if self._integral and self._origin else 0.0
+
     def _rate(self, epoch: Instant, offsets_s: Floats) -> Floats:
+        first_s, last_s = (edge_s - epoch.seconds - epoch.fraction for edge_s in self._span_s)
+        offsets_s = np.clip(offsets_s, first_s + 1e-3, last_s - 1e-3)
         states = self._ephemeris.states(self._body, epoch, offsets_s)
         return barycentric_rates(self._ephemeris, epoch, offsets_s, states, self._body)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from lighttime.core.arrays import Floats, Ints
-from lighttime.core.constants import L_B, L_G, C
+from lighttime.core.constants import AU_M, L_B, L_G, C
 from lighttime.core.jit import kernel
 from lighttime.core.orbit.bodies import BODIES, MAJOR
 from lighttime.core.orbit.chebyshev import body_state
@@ -15,6 +15,8 @@ from lighttime.core.orbit.ephemeris import Ephemeris
 from lighttime.core.time.instant import Instant
 
 EARTH_GM, EARTH_RADIUS_M, EARTH_J2 = 3.986004415e14, 6_378_136.6, 1.0826359e-3  # IERS Conventions (2010), TT-compatible
+# DE440's main-belt asteroids at their mean distance, 5e-18 in rate. The Kuiper belt is left out, as in ERFA's TDB.
+ASTEROID_POTENTIAL = 170.5e9 / (2.77 * AU_M)
 
 _NODES = np.cos(np.pi * (np.arange(12, 0, -1) - 0.5) / 12)
 # From a function's values at the nodes to the Chebyshev series of its integral from -1
@@ -36,7 +38,7 @@ def proper_rate(
             sun = k
     for axis in range(3):
         gradient[axis], gradient[axis + 3] = 0.0, -velocity[axis] / C**2
-    potential, dragging, delta = extra_potential, 0.0, 0.0
+    potential, dragging, delta = extra_potential + ASTEROID_POTENTIAL, 0.0, 0.0
     for k in range(len(gms)):
         if gms[k] == 0:
             continue

@@ -96,7 +96,8 @@ def test_beyond_the_table_it_warns_once_and_turns_on_smoothly():
     with pytest.warns(DataWarning, match="beyond.*pip install --upgrade astropy-iers-data") as caught:
         ut1_s = orientation.ut1_minus_tt_s(epoch, np.arange(0, 12 * 86_400, 600.0))
         orientation.matrix(epoch + 1e8, NOW)
-    assert len(caught) == 1
+    assert sum("Earth orientation" in str(warning.message) for warning in caught) == 1
+    assert any("leap-second table" in str(warning.message) for warning in caught)
     assert abs(np.diff(ut1_s, 2)).max() < 2e-6
 
 

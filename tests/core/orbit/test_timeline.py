@@ -1,0 +1,77 @@
+"""Predictions beyond the Earth: real CPF files, overlap and gaps."""
+
+import numpy as np
+import pytest
+
+from lighttime.core.campaign.model import Campaign
+from lighttime.core.constants import L_B, C
+from lighttime.core.errors import CoverageError, InputError
+from lighttime.core.formats.cpf import read_cpf
+from lighttime.core.link.scene import Scene
+from lighttime.core.orbit.bodies import BODIES, MARS, MOON, SUN
+from lighttime.core.records.predictions import Frame, Prediction
+from lighttime.core.time.instant import Instant, Scale
+from lighttime.core.time.scales import convert
+
+START, RADIUS_M = Instant.from_reading(0, Scale.TDB), 1e11
+SPEED = np.sqrt(BODIES[SUN].gm / RADIUS_M)
+
+
+def scene_of(models=(), **targets):
+    return Scene(Campaign.model_validate({"epoch": 0, "models": models, "targets": targets}))
+
+
+def circle(first_s, last_s, height_m, sequence):
+    offsets_s = np.linspace(first_s, last_s, 30)
+    angles = SPEED / RADIUS_M * offsets_s
+    positions_m = np.column_stack([RADIUS_M * np.cos(angles), RADIUS_M * np.sin(angles), np.full(30, height_m)])
+    fields = {"target": "probe", "centre": "sun", "frame": Frame.ICRF, "scale": Scale.TDB, "epoch_s": 0}
+    return Prediction.from_arrays(offsets_s, positions_m, produced_ps=sequence, origin=f"{sequence}.oem", **fields)
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 1, 0)])
+def test_the_newest_prediction_wins_and_the_clock_runs_on_through_a_gap(order):
+    predictions = [circle(1e5, 6e5, 10.0, 1), circle(2e5, 3e5, 20.0, 2), circle(8e5, 9e5, 30.0, 3)]
+    scene = scene_of(probe={"body": "sun"})
+    model, offsets_s = scene.target_model("probe"), np.array([1.5e5, 2.5e5, 4e5, 8.5e5])
+    for k in order:
+        scene.add_prediction("probe", predictions[k])
+    track = model.track(START, model.nominal(START), offsets_s)
+    assert track.position_m[:, 2] == pytest.approx([10, 20, 10, 30])
+    # On a circular orbit the rate is -3 GM / (2 r c^2); the planets and the Sun's own motion add 1e-11.
+    assert track.proper_s / offsets_s == pytest.approx(L_B - 1.5 * SPEED**2 / C**2, abs=1e-11)
+    with pytest.raises(CoverageError, match=r"3\.oem: the prediction of probe runs from 2000-01-10.* cover 2000-01-10"):
+        model.track(START, model.nominal(START), np.array([7.9e5]))
+
+
+def test_a_prediction_from_afar_for_an_earth_satellite_is_refused():
+    scene = scene_of(probe={})
+    scene.target_model("probe")
+    with pytest.raises(InputError, match=r"1\.oem: probe is taken for an Earth satellite.*set the target's `body`"):
+        scene.add_prediction("probe", circle(0, 1e5, 0, 1))
+
+
+def test_a_lunar_cpf_puts_apollo_15_where_the_ephemeris_and_its_librations_do(data):
+    """The manual's example is from DE403, and Earth-fixed: 2 ms of UT1 turn it by 50 m. Light time moves it 38 km."""
+    path = data / "formats" / "spec101_apollo15.cpf"
+    tabulated = scene_of(apollo15={"predictions": [path]}).target_model("apollo15")
+    standing = scene_of([data / "moon" / "moon_pa_de421_1900-2050.bpc"], apollo15={}).target_model("apollo15")
+    assert (tabulated.centre, standing.mounting.ground) == (MOON, MOON)
+    epoch, offsets_s = Instant.from_reading(read_cpf(path).start_ps, Scale.TDB), np.array([10.0, 900.0, 1800.0])
+    found_m, expected_m = (m.events(epoch, m.nominal(epoch), offsets_s).states[:, :3] for m in (tabulated, standing))
+    assert np.linalg.norm(found_m - expected_m, axis=1).max() < 60
+    earth_m = scene_of().ephemeris.states(399, epoch, offsets_s)[:, :3]
+    ranges_m = [np.linalg.norm(position_m - earth_m, axis=1) for position_m in (found_m, expected_m)]
+    assert ranges_m[0] == pytest.approx(ranges_m[1], abs=0.5)
+
+
+@pytest.mark.parametrize("name", ["spec101_lro.cpf", "spec101_xponder1.cpf", "spec101_luncenter.cpf"])
+def test_a_cpfs_light_path_is_found_again_from_the_geocentre(data, name):
+    prediction = read_cpf(data / "formats" / name)
+    scene = scene_of(t={"predictions": [data / "formats" / name]})
+    model, length_m = scene.target_model("t"), np.linalg.norm(prediction.positions_m[1])
+    fire = convert(Instant.from_reading(prediction.reading_ps(1)), Scale.TDB)
+    arrival = model.events(fire, np.zeros(len(model.parameters)), np.array([length_m / C]))
+    path_m = arrival.states[0, :3] - scene.ephemeris.states(399, fire, np.zeros(1))[0, :3]
+    assert (model.centre, np.linalg.norm(arrival.track.position_m) < 5e6) == (MOON if "lun" in name else MARS, True)
+    assert np.linalg.norm(path_m) == pytest.approx(length_m, abs=1)  # the Shapiro delay moves Mars by 0.5 m
