@@ -1,0 +1,71 @@
+"""The metrics of the estimator: its states, and how well the normal points fit them."""
+
+from math import isfinite
+
+from prometheus_client import Counter, Gauge, Histogram
+
+from lighttime.core.campaign.model import Campaign
+from lighttime.core.records.base import Notice, Record
+from lighttime.core.records.estimates import Estimate, Residual
+from lighttime.stream.messages import Revised
+from lighttime.stream.monitoring.metrics import Registry
+from lighttime.stream.observer import Observer
+from lighttime.stream.report.units import MEASURES, measure_of
+
+_RESIDUAL = ("station", "target", "observable")
+_STATE = ("target", "parameter")
+_SQUARED_SIGMAS = (0.25, 1, 4, 9, 25, 100)
+
+
+class EstimateMetrics(Observer):
+    def __init__(self, registry: Registry, campaign: Campaign) -> None:
+        add = registry.add
+        self._targets = campaign.targets.keys()
+        words = dict.fromkeys(measure.word for measure in MEASURES)
+        self._values = {word: add(Gauge, f"estimate_{word}", "The filter's last state.", *_STATE) for word in words}
+        self._sigmas = {
+            word: add(Gauge, f"estimate_sigma_{word}", "The sigma of the filter's last state.", *_STATE)
+            for word in words
+        }
+        self._provisional = add(Gauge, "estimate_provisional", "1 if made without a link that is silent.", "target")
+        self._count = add(Counter, "residuals_total", "Residuals put to the filter's gate.", *_RESIDUAL, "accepted")
+        self._prefit = add(Gauge, "prefit_residual_meters", "The last residual before its update.", *_RESIDUAL)
+        self._sigma = add(Gauge, "prefit_sigma_meters", "The sigma expected of the last prefit residual.", *_RESIDUAL)
+        self._postfit = add(Gauge, "postfit_residual_meters", "The last residual after its update.", *_RESIDUAL)
+        self._nis = add(
+            Histogram,
+            "normalized_innovation_squared",
+            "Prefit residual over its sigma, squared; the mean is 1 where the sigmas are honest.",
+            "target",
+            buckets=_SQUARED_SIGMAS,
+        )
+        self._clock_steps = add(Counter, "clock_steps_total", "Steps seen in a clock of a target's links.", "target")
+        for target in self._targets:
+            # A rule cannot see the increase that creates a series.
+            self._clock_steps.labels(target)
+            self._nis.labels(target)
+
+    def record(self, record: Record) -> None:
+        if isinstance(record, Revised) and record.estimate.target in self._targets:
+            self._provisional.labels(record.estimate.target).set(record.provisional)
+            self._estimate(record.estimate)
+        elif isinstance(record, Notice) and record.reason == "clock_step" and record.target in self._targets:
+            self._clock_steps.labels(record.target).inc()
+
+    def _estimate(self, estimate: Estimate) -> None:
+        for name, value, sigma in zip(estimate.names, estimate.values, estimate.sigmas, strict=True):
+            word = measure_of(name).word
+            self._values[word].labels(estimate.target, name).set(value)
+            self._sigmas[word].labels(estimate.target, name).set(sigma)
+        for residual in estimate.residuals:
+            self._residual(estimate.target, residual)
+
+    def _residual(self, target: str, residual: Residual) -> None:
+        labels = (residual.station, target, residual.observable)
+        self._count.labels(*labels, "true").inc(residual.accepted)
+        self._count.labels(*labels, "false").inc(not residual.accepted)
+        self._prefit.labels(*labels).set(residual.prefit_m)
+        self._sigma.labels(*labels).set(residual.prefit_sigma_m)
+        self._postfit.labels(*labels).set(residual.postfit_m)
+        if residual.prefit_sigma_m > 0 and isfinite(residual.nis):
+            self._nis.labels(target).observe(residual.nis)

@@ -1,0 +1,97 @@
+"""The metrics of legs and of their normal points."""
+
+from prometheus_client import Counter, Gauge
+
+from lighttime.core.campaign.model import Campaign
+from lighttime.core.constants import PS
+from lighttime.core.records.base import Record
+from lighttime.core.records.locks import LockReport, LockState
+from lighttime.core.records.points import NormalPoint
+from lighttime.stream.messages import StageName, Unit, link_name
+from lighttime.stream.monitoring.metrics import Registry, set_or_remove
+from lighttime.stream.observer import Health, Observer
+from lighttime.stream.outcome import Tally
+
+IDLE = "idle"  # a leg's state between passes
+
+_LEG = ("link", "station", "target", "direction")
+_STATES = (IDLE, *LockState)
+
+_Labels = tuple[str, str, str, str]
+
+
+class LinkMetrics(Observer):
+    def __init__(self, registry: Registry, campaign: Campaign) -> None:
+        add = registry.add
+        self._legs = {
+            leg: (link_name(link), leg.station, leg.target, str(leg.direction))
+            for link in campaign.links
+            for leg in link.legs
+        }
+        self._states: dict[_Labels, str] = {}
+        self._state = add(Gauge, "lock_state", "1 for the state that a leg's pairing is in.", *_LEG, "state")
+        self._pairs = add(Counter, "pairs_total", "Detections paired with their fire.", *_LEG)
+        self._returns = add(Gauge, "return_rate_hertz", "Detections that are signal.", *_LEG)
+        self._noise = add(Gauge, "noise_rate_hertz", "Detections that are not signal.", *_LEG)
+        self._rms = add(Gauge, "single_shot_rms_seconds", "Scatter of the paired delays about the track.", *_LEG)
+        self._offset = add(Gauge, "track_offset_seconds", "The track's delay minus the predicted one.", *_LEG)
+        self._doubt = add(Gauge, "false_lock_probability", "The chance that noise alone gave the lock.", *_LEG)
+        self._points = add(Counter, "normal_points_total", "Normal points that hold this leg.", *_LEG)
+        self._point_pairs = add(Gauge, "normal_point_pairs", "Pairs in the last normal point.", *_LEG)
+        self._point_rms = add(Gauge, "normal_point_rms_seconds", "Scatter within the last normal point.", *_LEG)
+
+    def record(self, record: Record) -> None:
+        if isinstance(record, LockReport) and (labels := self._legs.get(record.leg)):
+            self._lock(labels, record)
+        elif isinstance(record, Tally) and (labels := self._legs.get(record.leg)):
+            self._rest(labels)
+        elif isinstance(record, NormalPoint):
+            for point in record.legs:
+                if labels := self._legs.get(point.leg):
+                    self._points.labels(*labels).inc()
+                    self._point_pairs.labels(*labels).set(point.count)
+                    set_or_remove(self._point_rms, labels, _seconds(point.rms_ps))
+
+    def health(self, unit: Unit, health: Health) -> None:
+        """Only the worker that owns a link speaks for it."""
+        for labels in (labels for labels in self._legs.values() if labels[0] == unit.name):
+            if unit.stage == StageName.COMPRESS:
+                self._points.labels(*labels)
+            elif health == Health.RELEASED:
+                self._forget(labels)
+            elif labels not in self._states:
+                self._pairs.labels(*labels)
+                self._rest(labels)
+
+    def _lock(self, labels: _Labels, report: LockReport) -> None:
+        self._enter(labels, report.state)
+        self._pairs.labels(*labels).inc(report.pairs)
+        self._returns.labels(*labels).set(report.return_rate_hz)
+        self._noise.labels(*labels).set(report.noise_rate_hz)
+        set_or_remove(self._rms, labels, _seconds(report.rms_ps))
+        set_or_remove(self._offset, labels, report.offset_s)
+        set_or_remove(self._doubt, labels, report.false_lock_probability)
+
+    def _rest(self, labels: _Labels) -> None:
+        self._enter(labels, IDLE)
+        self._returns.labels(*labels).set(0)
+        self._noise.labels(*labels).set(0)
+        for gauge in (self._rms, self._offset, self._doubt):
+            set_or_remove(gauge, labels, None)
+
+    def _forget(self, labels: _Labels) -> None:
+        self._states.pop(labels, None)
+        for state in _STATES:
+            set_or_remove(self._state, (*labels, state), None)
+        for gauge in (self._returns, self._noise, self._rms, self._offset, self._doubt):
+            set_or_remove(gauge, labels, None)
+
+    def _enter(self, labels: _Labels, state: str) -> None:
+        if self._states.get(labels) != state:
+            self._states[labels] = state
+            for each in _STATES:
+                self._state.labels(*labels, each).set(each == state)
+
+
+def _seconds(picoseconds: float | None) -> float | None:
+    return None if picoseconds is None else picoseconds / PS
