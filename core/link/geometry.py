@@ -25,6 +25,10 @@ class Geometry:
     sun_distance_m: Floats  # of the target
     sunlit: Bools  # the target sees the Sun's centre
 
+    def clear_of_sun(self, at_station_rad: float, at_target_rad: float) -> Bools:
+        """Whether each end's telescope points at least its avoidance angle away from the Sun."""
+        return (self.sun_angle_station_rad >= at_station_rad) & (self.sun_angle_target_rad >= at_target_rad)
+
 
 def _dot(first: Floats, second: Floats) -> Floats:
     return np.asarray((first * second).sum(axis=1))

@@ -85,6 +85,11 @@ class Assembly:
             motion = self._lander(body, _position_m(target.place, body))
         elif known and known.lunar_position_m and body in (EARTH, MOON) and (librations or not predictions):
             motion = self._lander(MOON, np.array(known.lunar_position_m))
+            if librations and not world.ephemeris.has_de440_librations():
+                warn(
+                    f"the built-in place of {name} is DE440's, but {world.ephemeris.source(MOON, True)} is not: expect "
+                    "range errors of some decimetres; use moon_pa_de440_200625.bpc, or give the matching `place`"
+                )
         elif target.state:
             motion = self._from_state(body, None)
         else:

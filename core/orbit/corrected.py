@@ -71,8 +71,8 @@ class BodyReference:
 
 @kernel
 def _correct(states: Floats, centres: Floats, values: Floats, offsets_s: Floats) -> tuple[Floats, Floats]:
-    """Move `states` by the corrections; return the partials of position and of -v . dr / c^2."""
-    by_position, by_proper, axes = np.zeros((len(states), 3, 7)), np.zeros((len(states), 7)), np.empty((3, 3))
+    """Move `states` by the corrections; return their partials (n, 6, 7), and those of -v . dr / c^2."""
+    by_state, by_proper, axes = np.zeros((len(states), 6, 7)), np.zeros((len(states), 7)), np.empty((3, 3))
     for i in range(len(states)):
         state = states[i]
         for j in range(3):
@@ -85,19 +85,20 @@ def _correct(states: Floats, centres: Floats, values: Floats, offsets_s: Floats)
         for j in range(3):
             a, b = (j + 1) % 3, (j + 2) % 3
             axes[1, j] = axes[2, a] * axes[0, b] - axes[2, b] * axes[0, a]
-        for k in range(3):
-            for j in range(3):
-                by_position[i, j, k], by_position[i, j, k + 3] = axes[k, j], axes[k, j] * offsets_s[i]
-                by_proper[i, k] -= (state[j + 3] + centres[i, j + 3]) * axes[k, j] / C**2
-            by_proper[i, k + 3] = by_proper[i, k] * offsets_s[i]
         turning = momentum / radius_m**2
-        radial_m, along_m = values[0] + values[3] * offsets_s[i], values[1] + values[4] * offsets_s[i]
-        cross_m = values[2] + values[5] * offsets_s[i]
         for j in range(3):
-            state[j] += radial_m * axes[0, j] + along_m * axes[1, j] + cross_m * axes[2, j]
-            state[j + 3] += (values[3] - turning * along_m) * axes[0, j] + values[5] * axes[2, j]
-            state[j + 3] += (values[4] + turning * radial_m) * axes[1, j]
-    return by_position, by_proper
+            by_state[i, j + 3, 0], by_state[i, j + 3, 1] = turning * axes[1, j], -turning * axes[0, j]
+            for k in range(3):
+                by_state[i, j, k], by_state[i, j, k + 3] = axes[k, j], axes[k, j] * offsets_s[i]
+                by_state[i, j + 3, k + 3] = axes[k, j] + by_state[i, j + 3, k] * offsets_s[i]
+            for k in range(6):
+                by_proper[i, k] -= (state[j + 3] + centres[i, j + 3]) * by_state[i, j, k] / C**2
+        for j in range(6):
+            shift = 0.0
+            for k in range(6):
+                shift += by_state[i, j, k] * values[k]
+            state[j] += shift
+    return by_state, by_proper
 
 
 class CorrectedMotion:
@@ -140,10 +141,10 @@ class CorrectedMotion:
         states = self._reference.states(epoch, times_s)
         in_gcrs = self.scale == Scale.TT
         centres = np.zeros_like(states) if in_gcrs else self._ephemeris.states(self.centre, epoch, times_s)
-        by_position, by_proper = _correct(states, centres, values, times_s)
+        by_state, by_proper = _correct(states, centres, values, times_s)
         by_proper = by_proper[:-1] - by_proper[-1]
         proper_s += (by_proper * values).sum(axis=1)
         by_proper[:, 6] = 1.0
         if not partials:
             return Track(states[:-1, :3], states[:-1, 3:], proper_s)
-        return Track(states[:-1, :3], states[:-1, 3:], proper_s, by_position[:-1], by_proper)
+        return Track(states[:-1, :3], states[:-1, 3:], proper_s, by_state[:-1, :3], by_proper, by_state[:-1, 3:])

@@ -22,6 +22,7 @@ _BLOCK_S = 32 * DAY_S  # tables begin and end on multiples of this
 _MARGIN_S = DAY_S  # more than any light time
 _ICRF, _ECLIPTIC = 1, 17  # NAIF's frames J2000 and ECLIPJ2000
 _MARS_SYSTEM = 4
+_MOON_PA_DE440 = 31_008
 
 
 def to_icrf(segment: Segment) -> Floats:
@@ -100,6 +101,10 @@ class Ephemeris:
         """The name of the file that comes first for a body."""
         segments = self._segments_of(body, orientation)
         return segments[0].path.name if segments else "IAU model" if orientation else "none"
+
+    def has_de440_librations(self) -> bool:
+        """Whether the lunar PCK that comes first is on DE440's principal axes."""
+        return [segment.body for segment in self._segments_of(MOON, True)[:1]] == [_MOON_PA_DE440]
 
     def _segments_of(self, body: int, orientation: bool) -> list[Segment]:
         return [s for s in self._segments if _body_of(s) == body and s.is_orientation == orientation]

@@ -32,6 +32,7 @@ class Track:
     proper_s: Floats  # (n,) proper time minus coordinate time
     position_partials: Floats | None = None  # (n, 3, p)
     proper_partials: Floats | None = None  # (n, p)
+    velocity_partials: Floats | None = None  # (n, 3, p); needed only of a body that carries a lander
 
 
 class Motion(Protocol):
