@@ -2,6 +2,8 @@
 
 import typer
 
+from lighttime.cli.inspect import inspect
+
 app = typer.Typer(
     help="Process laser ranging data, from time tags to normal points, orbits and clocks.",
     no_args_is_help=True,
@@ -9,6 +11,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(inspect)
 
 
 @app.callback()

@@ -110,6 +110,10 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
         raise InputError(f"{row.strip()[:60]!r} is not valid TOML ({reason}){hint}", path, line) from None
 
 
+def read_toml(path: Path) -> dict[str, Any]:
+    return _parse(read_text(path), path)
+
+
 def load_toml(path: Path, model: type[Model]) -> Model:
     """Read a file as `model`. Files that it names are relative to its own folder."""
     text = read_text(path)

@@ -7,9 +7,10 @@ from lighttime.core.errors import InputError
 from lighttime.core.formats.crd.index import index_crd
 from lighttime.core.formats.detect import Format, detect
 from lighttime.core.formats.sessions import Archive
+from lighttime.core.formats.tdm.reader import index_tdm
 from lighttime.core.formats.text import version_of
 
-_INDEXERS = {Format.CRD: index_crd}
+_INDEXERS = {Format.CRD: index_crd, Format.TDM: index_tdm}
 
 
 @lru_cache(maxsize=16_384)

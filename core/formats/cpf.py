@@ -56,8 +56,8 @@ def _add_position(tables: tuple[Table, ...], fields: list[str]) -> None:
     tables[direction].add(day_start_ps(field.checked_mjd(field.integer(fields[2]))) + of_day_ps, position_m)
 
 
-def read_with_count(path: Path) -> tuple[Prediction, int]:
-    """The prediction, and the number of position records of all directions."""
+def read_with_count(path: Path) -> tuple[list[Prediction], int]:
+    """The one prediction, and the number of position records of all directions."""
     header: dict[str, Any] = {}
     tables, count, ended, number = (Table(), Table(), Table()), 0, False, 0
     for number, line in lines(path):
@@ -90,11 +90,11 @@ def read_with_count(path: Path) -> tuple[Prediction, int]:
         raise InputError("the CPF file has no H2 record", path, 2)
     solved = not tables[_INSTANTANEOUS].readings_ps
     table = tables[_OUTBOUND if solved else _INSTANTANEOUS]
-    return table.prediction(path, light_time_solved=solved, **header), count
+    return [table.prediction(path, light_time_solved=solved, **header)], count
 
 
 def read_cpf(path: Path) -> Prediction:
-    return read_with_count(path)[0]
+    return read_with_count(path)[0][0]
 
 
 def _calendar_fields(reading_ps: int) -> str:

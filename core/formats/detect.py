@@ -40,7 +40,7 @@ _BINARY_MARKS = {b"DAF/SPK": Format.SPK, b"NAIF/DAF": Format.SPK, b"DAF/PCK": Fo
 _REAL = r"[+-]?\d*\.\d+(?:[ed][+-]?\d+)?"
 # The first that matches decides. Patterns see the start of the file in lower case, each line stripped and cut short.
 _SIGNS = (
-    (Format.TRUTH, r"\A[\s\S]{0,200}lighttime truth"),
+    (Format.TRUTH, r'\A\{\s*"format":\s*"lighttime-truth"'),
     (Format.CRD, r"^h1\s+crd\b"),
     (Format.CPF, r"^h1\s+cpf\b"),
     (Format.SINEX, r"\A%=snx"),
@@ -83,8 +83,6 @@ def detect(path: Path) -> Format:
     for mark, binary in _BINARY_MARKS.items():
         if stored.startswith(mark):
             return binary
-    if stored.startswith(b"PK") and b"lighttime_truth" in stored:
-        return Format.TRUTH
     for size in (1024, 65_536):  # most files show what they are at once, and a long preamble gets a second look
         rows = decode(head(path, size)).lower().split("\n")
         text = "\n".join(row.strip()[:200] for row in rows).strip() + "\n"

@@ -15,6 +15,7 @@ from lighttime.core.time.utc import day_start_ps, mjd_of
 _UNKNOWN = re.compile(r"[+-]?(?:na|nan|n/a|[*.]*\*[*.]*)", re.IGNORECASE)
 FIRST_MJD, LAST_MJD = mjd_of(date(1900, 1, 1)), mjd_of(date(2200, 1, 1))
 LUNAR_SURFACE = 3
+_PIECES = "ABCDEFGHJKLMNPQRSTUVWXYZ"
 
 
 @contextmanager
@@ -110,5 +111,14 @@ def cospar_to_ilrs(designator: str) -> str:
         return ""
     piece = 0
     for letter in match[3]:
-        piece = piece * 24 + "ABCDEFGHJKLMNPQRSTUVWXYZ".index(letter) + 1
+        piece = piece * 24 + _PIECES.index(letter) + 1
     return f"{match[1]}{match[2]}{piece:02}" if piece < 100 else ""
+
+
+def ilrs_to_cospar(ilrs_id: str) -> str:
+    """The inverse of `cospar_to_ilrs`; empty for a target that has no launch, such as a reflector on the Moon."""
+    if not (match := re.fullmatch(r"(\d\d)(?!000|999)(\d{3})(?!00)(\d\d)", ilrs_id, re.ASCII)):
+        return ""
+    rounds, letter = divmod(int(match[3]) - 1, len(_PIECES))
+    century = 19 if int(match[1]) > 56 else 20
+    return f"{century}{match[1]}-{match[2]}{_PIECES[rounds - 1] if rounds else ''}{_PIECES[letter]}"

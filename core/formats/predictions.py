@@ -3,14 +3,21 @@
 from pathlib import Path
 
 from lighttime.core.errors import InputError
-from lighttime.core.formats.cpf import read_cpf
+from lighttime.core.formats import cpf, oem, sp3
 from lighttime.core.formats.detect import Format, detect
 from lighttime.core.records.predictions import Prediction
+
+# Each gives a file's tables, and its number of position records.
+TABLE_READERS = {Format.CPF: cpf.read_with_count, Format.SP3: sp3.read_with_count, Format.OEM: oem.read_with_count}
 
 
 def read_predictions(path: Path, span_ps: tuple[int, int] | None = None) -> list[Prediction]:
     """One for each satellite or segment of the file. `span_ps` says where to tabulate two-line elements."""
     found = detect(path)
-    if found == Format.CPF:
-        return [read_cpf(path)]
-    raise InputError(f"is a {found.name} file, where a prediction in CPF, SP3, OEM or TLE is needed", path)
+    if found == Format.TLE:
+        from lighttime.core.formats.tle import read_tle
+
+        return read_tle(path, span_ps)
+    if found not in TABLE_READERS:
+        raise InputError(f"is a {found.name} file, where a prediction in CPF, SP3, OEM or TLE is needed", path)
+    return TABLE_READERS[found](path)[0]

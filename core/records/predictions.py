@@ -42,7 +42,7 @@ class Frame(StrEnum):
 class Prediction(Record):
     """Positions at the instants `Instant.from_reading(epoch_s * PS, scale) + offsets_s`, which increase."""
 
-    target: str  # lower case; an SP3 file gives only a satellite code such as "l52"
+    target: str  # lower case; an SP3 file may give only a satellite code, such as "g01"
     identity: Identity = Identity()
     origin: str = ""  # the file, for messages only
     provider: str = ""

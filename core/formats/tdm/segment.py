@@ -1,0 +1,134 @@
+"""One segment of a TDM: its metadata, and the ranges, weather and wavelength among its data."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from statistics import median
+from typing import Any
+
+from lighttime.core.constants import DAY_S, PS, C
+from lighttime.core.formats.epochs import parse_epoch, time_system
+from lighttime.core.formats.fields import number
+from lighttime.core.formats.kvn import Keys
+from lighttime.core.formats.tdm.notes import APPLIED, BIN, read_applied, read_bin
+from lighttime.core.records.context import Applied, PassHeader
+from lighttime.core.records.legs import Direction, Leg
+from lighttime.core.time.text import parse_seconds
+
+WEATHER_RANGES = {"PRESSURE": (300, 1200), "TEMPERATURE": (170, 350), "RHUMIDITY": (0, 100)}
+
+
+@dataclass(frozen=True)
+class Convention:
+    """How a segment's RANGE lines become a fire and a delay."""
+
+    leg: Leg
+    path: tuple[int, ...]
+    in_km: bool
+    dated_by_fire: bool
+
+    @classmethod
+    def of(cls, keys: Keys) -> "Convention":
+        if keys.get("MODE", "SEQUENTIAL").upper() != "SEQUENTIAL" or number(keys.get("RANGE_MODULUS", "0")):
+            raise ValueError("differenced ranges, and ranges with a RANGE_MODULUS, are not read")
+        if (units := keys.get("RANGE_UNITS", "km").lower()) not in ("km", "s"):
+            raise ValueError(f"RANGE_UNITS is {units[:20]!r}, and km and s are read")
+        if (reference := keys.get("TIMETAG_REF", "RECEIVE").upper()) not in ("TRANSMIT", "RECEIVE"):
+            raise ValueError(f"TIMETAG_REF is {reference[:20]!r}, and must be TRANSMIT or RECEIVE")
+        path = tuple(int(part) if part.strip() in tuple("12345") else 0 for part in keys["PATH"].split(","))
+        if 0 in path or len(set(path)) != 2 or path[2:] not in ((), path[:1]):
+            raise ValueError(f"PATH is {keys['PATH'][:20]!r}; one leg such as 1,2 and a round trip 1,2,1 are read")
+        # TDM does not say which end of one leg is on the ground. By custom it has the lower number.
+        station, target = path[:2] if len(path) == 3 else sorted(path)
+        direction = Direction.ROUND_TRIP if len(path) == 3 else Direction.UP if path[0] == station else Direction.DOWN
+        leg = Leg(keys[f"PARTICIPANT_{station}"][:100], keys[f"PARTICIPANT_{target}"][:100].lower(), direction)
+        return cls(leg, path, units == "km", reference == "TRANSMIT")
+
+    @property
+    def halved(self) -> bool:
+        """The standard leaves this open. Seconds are taken to be of the whole path, and kilometres to the target."""
+        return self.in_km and self.leg.direction == Direction.ROUND_TRIP
+
+    def delay_ps(self, text: str) -> int:
+        value = parse_seconds(text)
+        return (value * (4000 if self.halved else 2000) + int(C)) // (2 * int(C)) if self.in_km else value
+
+
+@dataclass
+class Segment:
+    keys: Keys
+    system: str = ""  # known once the data have begun
+    applied: Applied | None = None
+    wavelength_nm: float | None = None
+    ranges: list[tuple[int, int]] = field(default_factory=list)  # fire and delay
+    bins: list[dict[str, Any]] = field(default_factory=list)
+    weather: dict[str, dict[int, float]] = field(default_factory=lambda: {key: {} for key in WEATHER_RANGES})
+    passed_over: set[str] = field(default_factory=set)
+
+    @cached_property
+    def convention(self) -> Convention:
+        return Convention.of(self.keys)
+
+    @property
+    def station(self) -> str:
+        return self.convention.leg.station if self.ranges else self.keys["PARTICIPANT_1"][:100]
+
+    def begin_data(self) -> None:
+        if (system := time_system(self.keys["TIME_SYSTEM"])) == "TDB":
+            raise ValueError("ranges dated in TDB are not read; a station's clock keeps UTC, TAI, TT or GPS time")
+        self.system = system
+
+    def read_comment(self, text: str) -> None:
+        if text.lower().startswith(APPLIED):
+            self.applied = read_applied(text.lower())
+        elif text.lower().startswith(BIN):
+            self.bins.append(read_bin(text.lower()))
+
+    def read_data(self, key: str, value: str) -> None:
+        if key != "RANGE" and key not in WEATHER_RANGES and not key.startswith("TRANSMIT_FREQ_"):
+            self.passed_over.add(key[:40])
+            return
+        if len(fields := value.split()) != 2:
+            raise ValueError(f"{key[:40]} needs a time and one number")
+        time_ps = parse_epoch(fields[0], self.system)
+        if key == "RANGE":
+            delay_ps, convention = self.convention.delay_ps(fields[1]), self.convention
+            if not (0 if convention.leg.direction == Direction.ROUND_TRIP else -DAY_S * PS) < delay_ps < DAY_S * PS:
+                raise ValueError(f"{fields[1][:40]} is no range")
+            self.ranges.append((time_ps if convention.dated_by_fire else time_ps - delay_ps, delay_ps))
+        elif key in WEATHER_RANGES:
+            low, high = WEATHER_RANGES[key]
+            if not low <= (measured := number(fields[1])) <= high:
+                raise ValueError(f"{key} is {measured:g}, outside {low} to {high}; check its unit")
+            self.weather[key][time_ps] = measured
+        elif key[-1].isdigit() and "RATE" not in key:
+            if not C / 20e-6 <= (frequency_hz := number(fields[1])) <= C / 100e-9:
+                raise ValueError(f"{frequency_hz:g} Hz is not the frequency of a laser; radio ranges are not read")
+            self.wavelength_nm = round(C / frequency_hz * 1e9, 6)
+
+    def window_s(self) -> float | None:
+        """The bin of normal points, 0 if that is unknown, or None for single shots."""
+        if interval := self.keys.get("INTEGRATION_INTERVAL"):
+            return max(number(interval), 0.0)
+        steps_ps = [later - earlier for earlier, later in pairwise(sorted(fire_ps for fire_ps, _ in self.ranges))]
+        dense = bool(steps_ps) and median(steps_ps) < PS
+        return None if not self.bins and (dense or self.keys.get("DATA_QUALITY").upper() == "RAW") else 0.0
+
+    def header(self, origin: str) -> PassHeader:
+        """The delays of all participants on the path, and a correction not yet applied, make up the system delay."""
+        keys, convention = self.keys, self.convention
+        names = [f"TRANSMIT_DELAY_{end}" for end in convention.path[:-1]]
+        names += [f"RECEIVE_DELAY_{end}" for end in convention.path[1:]]
+        delay_ps = 1e12 * sum(number(keys.get(name, "0")) for name in names)
+        if (correction := keys.get("CORRECTION_RANGE")) and keys["CORRECTIONS_APPLIED"].upper() == "NO":
+            delay_ps -= number(correction) * ((2e15 if convention.halved else 1e15) / C if convention.in_km else 1e12)
+        applied = self.applied or Applied()
+        return PassHeader(
+            station=convention.leg.station,
+            target=convention.leg.target,
+            time_ps=min(self.ranges)[0],
+            wavelength_nm=self.wavelength_nm or 532.0,
+            system_delay_ps=round(delay_ps, 3),
+            applied=applied.model_copy(update={"station_delay": False}) if delay_ps else applied,
+            origin=origin,
+        )

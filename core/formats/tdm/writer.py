@@ -1,0 +1,73 @@
+"""Writing normal points as TDM.
+
+A segment is one leg of one pass. The station is participant 1, and a range is the detection reading minus the fire
+reading, in seconds, dated by the fire.
+"""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from lighttime.core.constants import C
+from lighttime.core.errors import InputError
+from lighttime.core.formats import kvn
+from lighttime.core.formats.output import whole_file
+from lighttime.core.formats.tdm.notes import BIN, STATISTICS, applied_note, bin_note
+from lighttime.core.records.legs import Direction
+from lighttime.core.records.points import LegPoint, NormalPoint
+from lighttime.core.time.text import format_seconds
+from lighttime.core.time.utc import format_utc
+
+_PATHS = {Direction.ROUND_TRIP: "1,2,1", Direction.UP: "1,2", Direction.DOWN: "2,1"}
+
+
+def _segment(points: list[LegPoint], window_s: float) -> Iterator[str]:
+    leg, header = points[0].leg, points[0].header
+    sender = 2 if leg.direction == Direction.DOWN else 1
+    yield from (
+        "",
+        "META_START",
+        "COMMENT Laser normal points. RANGE is the detection time minus the fire time, over the whole PATH.",
+        f"COMMENT {applied_note(header.applied)}",
+        "TIME_SYSTEM = UTC",
+        f"PARTICIPANT_1 = {kvn.text_value(leg.station)}",
+        f"PARTICIPANT_2 = {kvn.text_value(leg.target)}",
+        "MODE = SEQUENTIAL",
+        f"PATH = {_PATHS[leg.direction]}",
+        "TIMETAG_REF = TRANSMIT",
+    )
+    if window_s > 0:
+        yield from (f"INTEGRATION_INTERVAL = {window_s:.6f}", "INTEGRATION_REF = MIDDLE")
+    yield "RANGE_UNITS = s"
+    if header.system_delay_ps and not header.applied.station_delay:
+        yield f"CORRECTION_RANGE = {-header.system_delay_ps * 1e-12:.15f}"
+        yield "CORRECTIONS_APPLIED = NO"
+    yield from ("META_STOP", "", "DATA_START")
+    yield f"COMMENT After `{BIN}` come the count, {', '.join(STATISTICS)} of each range in turn."
+    yield from (f"COMMENT {bin_note(point)}" for point in points)
+    yield f"TRANSMIT_FREQ_{sender} = {format_utc(points[0].fire_ps)} {C / header.wavelength_nm * 1e9:.12e}"
+    for point in points:
+        yield f"RANGE = {format_utc(point.fire_ps)} {format_seconds(point.delay_ps)}"
+        if weather := point.weather:
+            yield f"PRESSURE = {format_utc(weather.time_ps)} {weather.pressure_hpa:.3f}"
+            yield f"TEMPERATURE = {format_utc(weather.time_ps)} {weather.temperature_k:.3f}"
+            yield f"RHUMIDITY = {format_utc(weather.time_ps)} {weather.humidity_percent:.2f}"
+    yield "DATA_STOP"
+
+
+def write_tdm(path: Path, points: Iterable[NormalPoint]) -> None:
+    """Points of any links, in any order."""
+    segments: dict[object, tuple[list[LegPoint], float]] = {}
+    for point in points:
+        for leg in point.legs:
+            header = leg.header.wavelength_nm, leg.header.system_delay_ps, leg.header.applied
+            key = leg.leg, point.pass_start_ps, point.window_s, header
+            segments.setdefault(key, ([], point.window_s))[0].append(leg)
+    if not segments:
+        raise InputError("there are no normal points, and a TDM cannot be empty", path)
+    for legs, _ in segments.values():
+        legs.sort(key=lambda leg: leg.fire_ps)
+    ordered = sorted(segments.values(), key=lambda item: (item[0][0].fire_ps, item[0][0].leg))
+    with whole_file(path) as file:
+        file.write(kvn.header("TDM"))
+        for segment in ordered:
+            file.writelines(f"{line}\n" for line in _segment(*segment))
