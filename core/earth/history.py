@@ -28,6 +28,7 @@ class History:
     rows: Floats
     doubts: tuple[tuple[float, float, str], ...] = ()  # spans in which the user is to be warned, and of what
     relaxations: tuple[Relaxation, ...] = ()
+    on_marker: bool = False  # its latest position lacks the eccentricity that it needs
 
     @classmethod
     def fixed(cls, position_m: Floats) -> Self:
@@ -48,14 +49,17 @@ class History:
                     f"station {name} is at a height of {height_m / 1000:.0f} km; correct it", solution.origin
                 )
         changes = {-inf, inf, *_changes(solutions), *_changes(eccentricities)}
-        rows, doubts = [], []
+        rows, doubts, on_marker = [], [], False
         for start_s, end_s in pairwise(sorted(changes)):
             time_s = (max(start_s, min(end_s, 0.0) - YEAR_S) + min(end_s, max(start_s, 0.0) + YEAR_S)) / 2
             solution = _nearest(solutions, time_s)
             velocity = np.array(solution.velocity_m_s)
             position = np.array(solution.position_m) - velocity * solution.epoch_s
             found = [_uncovered(name, "solution", solution, time_s), _rough(name, solution)]
-            if fitting := [e for e in eccentricities if _same_point(e.point, solution.point)]:
+            fitting = [e for e in eccentricities if _same_point(e.point, solution.point)]
+            # S is an instrument's own reference point, M a marker in the ground
+            on_marker = not fitting and solution.domes[5:6] != "S"
+            if fitting:
                 eccentricity = _nearest(fitting, time_s)
                 axes = local_axes(*geodetic(solution.position_m)[:2]) if eccentricity.local else np.eye(3)
                 position += np.array(eccentricity.offset_m) @ axes
@@ -66,14 +70,14 @@ class History:
                         f"{eccentricity.origin}: several systems stood on pad {name} at the time of the data, and this "
                         "one's eccentricity is used; remove those that do not apply"
                     )
-            elif solution.domes[5:6] != "S":  # S is an instrument's own reference point, M a marker in the ground
+            elif on_marker:
                 found.append(
                     f"station {name} has no eccentricity, so it is put on its marker, which can be metres from the "
                     "telescope; add the ILRS eccentricity file to the inputs"
                 )
             rows.append([start_s, *position, *velocity])
             doubts += [(start_s, end_s, message) for message in found if message]
-        return cls(np.array(rows), tuple(doubts), tuple(relaxations))
+        return cls(np.array(rows), tuple(doubts), tuple(relaxations), on_marker)
 
     @property
     def latest_m(self) -> Floats:

@@ -40,7 +40,7 @@ class Site:
         loading: Loading | None = None,
         weather: Air | None = None,
     ) -> None:
-        self.name, self.loading = name, loading
+        self.name, self.loading, self.on_marker = name, loading, history.on_marker
         self.position_m = history.latest_m
         self.latitude_rad, self.longitude_rad, self.height_m = geodetic(self.position_m)
         self.axes = local_axes(self.latitude_rad, self.longitude_rad)

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lighttime.core.arrays import Snapshot
-from lighttime.core.constants import PS
 from lighttime.core.errors import CoverageError, InputError
 from lighttime.core.link.scene import Scene
 from lighttime.core.records.base import Notice
@@ -17,13 +16,14 @@ from lighttime.core.records.points import NormalPoint
 from lighttime.core.time.utc import format_utc
 from lighttime.filters.estimator.iteration import is_bent, relinearise
 from lighttime.filters.estimator.layout import Layout
-from lighttime.filters.estimator.recovery import RUN, recover
+from lighttime.filters.estimator.recovery import RUN, left_out, next_scale, recover
 from lighttime.filters.estimator.reports import estimate_of, residuals_of
 from lighttime.filters.estimator.solution import Solution
 from lighttime.filters.estimator.steps import Taken, bend_m, linearise, origin, resume, run, take
 
 _FORMAT = 1
 _SHORTEST_WINDOW = 32
+_TROUBLED_WINDOW = 256  # long enough to see whether a manoeuvre or a faulty pass is one of many
 _LONGEST_WINDOW = 1024
 _ALLOWANCE = 8  # how many steps may be linearised again for each point fed
 
@@ -49,7 +49,8 @@ class Estimator:
             return [self._dropped(point, "unusable_point", "it is one-way, and the campaign has no such link")]
         try:
             last = self._window[-1] if self._window else origin(self.layout, point.time_ps)
-            step = linearise(self.layout, last.step, last.belief.means[0], point.time_ps, point)
+            scale = self._scale if len(self._window) == 1 else None
+            step = linearise(self.layout, last.step, last.belief.means[0], point.time_ps, point, scale=scale)
         except InputError as error:
             reason = "not_covered" if isinstance(error, CoverageError) else "unusable_point"
             return [self._dropped(point, reason, str(error))]
@@ -87,6 +88,7 @@ class Estimator:
                 "values": step.about,
                 "means": belief.means,
                 "root": belief.root,
+                "scale": self._scale,
             }
             state["point"] = _packed([step.point] if step.point else [])
         state["settled"] = self._before + self._absent
@@ -103,7 +105,7 @@ class Estimator:
             if len(values) != self.layout.size or len(root) != len(self.layout.free):
                 raise InputError(f"the snapshot of {self.layout.target!r} has other states than the campaign file")
             self._window = [resume(anchor["time_ps"], values, means, root, *_unpacked(snapshot["point"]))]
-            self._last_ps, self._forgotten = anchor["time_ps"], True
+            self._last_ps, self._scale, self._forgotten = anchor["time_ps"], anchor["scale"], True
             self._points = (_unpacked(snapshot["history"]) or list(earlier))[: snapshot["settled"]]
             self._before, self._absent = len(self._points), snapshot["settled"] - len(self._points)
         self._warned, self._warned_before = set(snapshot["warned"]), set(snapshot["warned"])
@@ -122,6 +124,7 @@ class Estimator:
         self._warned: set[str] = set()
         self._warned_before: set[str] = set()
         self._credit = 0
+        self._scale: float | None = None  # of the force noise, for the window's first step
 
     def _think_again(self) -> list[Notice]:
         notices: list[Notice] = []
@@ -146,7 +149,8 @@ class Estimator:
         return any(each.step.bend_m > 2 * now_m and is_bent(each.step) for each in self._window[1:])
 
     def _is_quiet(self) -> bool:
-        if len(self._window) <= _SHORTEST_WINDOW:
+        troubled = any(each.step.kick is not None for each in self._window[1:]) or left_out(self._window)
+        if len(self._window) <= (_TROUBLED_WINDOW if troubled else _SHORTEST_WINDOW):
             return False
         sure = all(
             all(each.step.used) and not is_bent(each.step) and (each.prefit_m2 < 100 * each.step.noise_m2).all()
@@ -156,7 +160,7 @@ class Estimator:
 
     def _settle(self) -> None:
         self._settled += self._window[:-1]
-        self._window = self._window[-1:]
+        self._window, self._scale = self._window[-1:], next_scale(self.layout, self._window)
         self._before, self._warned_before, self._credit = len(self._points), set(self._warned), 0
 
     def _weather_notices(self, point: NormalPoint) -> list[Notice]:
@@ -175,7 +179,7 @@ class Estimator:
     def _dropped(self, point: NormalPoint, reason: str, why: str) -> Notice:
         """All points of a pass that fail for one reason get the words of the first, so that users read them once."""
         place = point.legs[0].header.origin
-        start = format_utc(point.pass_start_ps - point.pass_start_ps % PS)
+        start = format_utc(point.pass_start_ps, 0)
         message = f"a point of {point.station}'s pass of {point.target} from {start} is not in the estimate: {why}"
         message = f"{place}: {message}" if place else message
         about = {"station": point.station, "target": point.target, "time_ps": point.time_ps}

@@ -69,6 +69,7 @@ def _is_stale(step: Step, belief: Belief) -> bool:
 
 
 def _about(layout: Layout, previous: Step, state: Floats, step: Step, belief: Belief) -> Step:
-    fresh = linearise(layout, previous, state, step.time_ps, step.point, layout.moved(step.about, belief.means[0]))
+    about = layout.moved(step.about, belief.means[0])
+    fresh = linearise(layout, previous, state, step.time_ps, step.point, about, step.scale)
     bend = 0.0 if fresh.observation is None else bend_m(fresh.observation, belief)
     return replace(fresh, kick=step.kick, bend_m=bend, used=step.used, banned=step.banned)

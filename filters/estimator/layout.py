@@ -4,6 +4,7 @@
 is the departure of the `free` ones from such a vector. Products show a few sums of them, under `names`.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -14,12 +15,15 @@ from lighttime.core.campaign.clocks import Clock
 from lighttime.core.campaign.estimation import Prior, names
 from lighttime.core.campaign.links import Mode
 from lighttime.core.errors import InputError, warn
+from lighttime.core.formats.detect import Format, detect
 from lighttime.core.link.scene import Scene
 from lighttime.core.orbit.motion import POSITION, PROPER_TIME, VELOCITY
-from lighttime.core.time.instant import Instant
+from lighttime.core.time.instant import Instant, Scale
 from lighttime.filters.estimator.clock import AGING, BIAS, DRIFT, FLICKER, ClockNoise, fit_noise
 
 TIME_BIAS = "time_bias_s"
+
+_ECCENTRICITY_SIGMAS_M = {"east": 0.1, "north": 0.1, "up": 3.0}
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,9 +52,17 @@ class Layout:
         self.reads_clock = any(link.mode != Mode.REFLECTOR for link in links)
         self.clocks: dict[str, ClockStates] = {}
         self._offered: list[str] = []
-        self._entries = [self._entry(each.name, each.sigma, None) for each in self.model.parameters]
+        parameters = self.model.parameters
+        self.integrated = any(each.name == VELOCITY[0] for each in parameters)
+        self.orbits_earth = self.model.scale == Scale.TT
+        self.has_ocean_tides = "ocean_tides" not in self.section.forces.without and any(
+            detect(path) == Format.FES for path in scene.campaign.models if self.integrated
+        )
+        unsurveyed = self._unsurveyed() if self.integrated else {}
+        self._entries = [self._entry(each.name, unsurveyed.get(each.name, each.sigma), None) for each in parameters]
         self.modelled = len(self._entries)
-        self.integrated = any(entry.name == VELOCITY[0] for entry in self._entries)
+        self.on_earth_prediction = self.orbits_earth and not self.integrated
+        self.rates: list[tuple[int, int]] = []  # where each correction and its estimated rate lie in `values`
         self._link_motion()
         if self.reads_clock:
             self._add_clock(target, self.section.clock)
@@ -65,6 +77,7 @@ class Layout:
         self.sigmas = np.array([entry.sigma for entry in self._entries])
         self.considered = np.array([entry.considered for entry in self._entries])
         self.names, self.shown = self._shown()
+        self.shown_free = self.shown[:, self.free]
 
     def instant(self, time_ps: int) -> Instant:
         return Instant.from_reading(time_ps, self.model.scale)
@@ -93,6 +106,15 @@ class Layout:
             raise InputError(f"[estimation.parameters] considers {name!r}, which has no prior: give it a `sigma`")
         return entry
 
+    def _unsurveyed(self) -> dict[str, float]:
+        """The priors that let the filter find a telescope whose eccentricity was not given."""
+        sigmas = {}
+        for station in self.stations:
+            with suppress(InputError):  # a station without a position is refused with its points
+                if self.scene.station(station).on_marker:
+                    sigmas |= {f"{station}.{axis}_m": sigma for axis, sigma in _ECCENTRICITY_SIGMAS_M.items()}
+        return sigmas
+
     def _prior(self, name: str) -> Prior:
         return self.settings.prior(self.target, name)
 
@@ -106,6 +128,8 @@ class Layout:
                 if (prior.sigma == 0 or prior.consider) and self._prior(rate.name).sigma is None:
                     rate.sigma = 0.0
                 entry.driven = rate.sigma > 0
+                if entry.driven and not rate.considered:
+                    self.rates.append((self._entries.index(entry), self._entries.index(rate)))
         if self.integrated:
             for name in (*POSITION, *VELOCITY):
                 by_name[name].driven = True

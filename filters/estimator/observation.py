@@ -18,16 +18,13 @@ from lighttime.core.arrays import Floats
 from lighttime.core.constants import PS, C
 from lighttime.core.link.conditions import Conditions
 from lighttime.core.link.target_model import Events, LightTime
-from lighttime.core.orbit.earth_prediction import EarthPrediction
 from lighttime.core.orbit.motion import POSITION, PROPER_TIME
 from lighttime.core.records.estimates import Observable
 from lighttime.core.records.legs import Direction
 from lighttime.core.records.points import LegPoint, NormalPoint
+from lighttime.filters.estimator.allowances import noise_floor_m
 from lighttime.filters.estimator.clock import BIAS, DRIFT
 from lighttime.filters.estimator.layout import TIME_BIAS, Layout
-
-REFLECTOR_FLOOR_M = 0.01
-TRANSPONDER_FLOOR_M = 0.001
 
 _LINEAR_S = 2e-3  # an event this near to where the path was solved is reached along its rates
 _GROUND_M_S2 = 0.04  # the most that a station's turning and the Earth's orbit accelerate a range
@@ -85,11 +82,6 @@ def observe(layout: Layout, point: NormalPoint, values: Floats, since_s: float =
         return Observation(both, *mixed, legs[0].range_rate_m_s, _bends(layout, values, legs[0]))
     bends = _bends(layout, values, legs[0])
     return Observation(observables, residuals_m, partials, covariance_m2, legs[0].range_rate_m_s, bends)
-
-
-def noise_floor_m(layout: Layout, direction: Direction) -> float:
-    usual_m = REFLECTOR_FLOOR_M if direction == Direction.ROUND_TRIP else TRANSPONDER_FLOOR_M
-    return layout.settings.noise_floor_m or usual_m
 
 
 def _round_trip(layout: Layout, point: NormalPoint, values: Floats, spacing_s: float) -> _Leg:
@@ -184,7 +176,7 @@ def _delay_s(leg: LegPoint) -> float:
 def _scatter_m2(layout: Layout, leg: LegPoint, metres_per_s: float) -> float:
     shot_ps = leg.rms_ps if leg.rms_ps and leg.rms_ps > 0 and leg.count > 1 else _UNKNOWN_SHOT_PS
     own_m = metres_per_s * shot_ps / PS / sqrt(max(leg.count, 1))
-    return hypot(own_m, noise_floor_m(layout, leg.leg.direction)) ** 2
+    return hypot(own_m, noise_floor_m(layout, leg.leg)) ** 2
 
 
 def _bends(layout: Layout, values: Floats, leg: _Leg) -> Floats:
@@ -194,7 +186,7 @@ def _bends(layout: Layout, values: Floats, leg: _Leg) -> Floats:
     curvature = 1 / max(leg.range_m, 1.0)
     if layout.integrated:
         curvature += 1 / hypot(*(values[layout.index[name]] for name in POSITION))
-    elif isinstance(layout.model.motion, EarthPrediction):
+    elif layout.on_earth_prediction:
         curvature += 1 / hypot(*track.position_m[0])
     bends = np.zeros((4, layout.size))
     bends[:3, : layout.modelled] = track.position_partials[0] * sqrt(curvature)

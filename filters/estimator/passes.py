@@ -12,8 +12,8 @@ import numpy as np
 
 from lighttime.core.arrays import Floats
 from lighttime.core.records.estimates import PassFit, StationFit
+from lighttime.filters.estimator.allowances import noise_floor_m
 from lighttime.filters.estimator.layout import TIME_BIAS, Layout
-from lighttime.filters.estimator.observation import noise_floor_m
 from lighttime.filters.estimator.smoother import smooth_with_sums, smoothed_residuals_m
 from lighttime.filters.estimator.steps import Belief, Taken
 
@@ -123,7 +123,7 @@ def _fit(
     covariance = axes / (np.maximum(strengths, 0.0) + 1) @ axes.T
     biases, covariance = covariance @ right * _PRIOR_SIGMAS, covariance * scale
     # A sound pass has errors that all its points share, which the noise floor stands for.
-    usual_m2 = (_USUAL_FLOORS * noise_floor_m(layout, first.point.legs[0].leg.direction)) ** 2
+    usual_m2 = (_USUAL_FLOORS * noise_floor_m(layout, first.point.legs[0].leg)) ** 2
     usual_m2 += np.square(first.observation.partials[_RANGE] @ beliefs[fitted[0]].means[1:].T).sum()
     usual = np.diag([usual_m2, usual_m2 / max(np.mean(design[:, 1] ** 2), 1.0)])
     surprise = sqrt(max(biases @ np.linalg.solve(covariance + usual, biases), 0.0))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lighttime.core.arrays import Floats
 from lighttime.core.records.estimates import Estimate, Residual
 from lighttime.filters.estimator.layout import Layout
 from lighttime.filters.estimator.smoother import smoothed_residuals_m
@@ -14,9 +15,16 @@ def estimate_of(layout: Layout, step: Step, belief: Belief, residuals: tuple[Res
         time_ps=step.time_ps,
         names=layout.names,
         values=tuple((layout.shown @ layout.moved(step.about, belief.means[0])).tolist()),
-        sigmas=tuple(np.sqrt(belief.variances(layout.shown[:, layout.free])).tolist()),
+        sigmas=tuple(np.sqrt(belief.variances(layout.shown_free)).tolist()),
         residuals=residuals,
     )
+
+
+def correlation_of(covariance: Floats) -> Floats:
+    sigmas = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1.0))
+    correlation: Floats = np.clip(covariance / np.outer(sigmas, sigmas), -1.0, 1.0)
+    np.fill_diagonal(correlation, 1.0)
+    return correlation
 
 
 def residuals_of(first: Taken, last: Taken) -> tuple[Residual, ...]:

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from lighttime.core.arrays import Floats
-from lighttime.core.constants import PS
 from lighttime.core.errors import InputError
 from lighttime.core.records.base import Notice
 from lighttime.core.records.estimates import Estimate, Forecast, Residual
@@ -15,10 +14,10 @@ from lighttime.filters.estimator.clock_series import ClockDifference, ClockSerie
 from lighttime.filters.estimator.hindsight import review
 from lighttime.filters.estimator.layout import Layout
 from lighttime.filters.estimator.passes import fit_stations
-from lighttime.filters.estimator.reports import estimate_of
+from lighttime.filters.estimator.reports import correlation_of, estimate_of
 from lighttime.filters.estimator.smoother import smoothed_residuals_m
 from lighttime.filters.estimator.steps import Taken
-from lighttime.filters.estimator.trajectory import Orbit, beliefs_at, forecast, orbit_at
+from lighttime.filters.estimator.trajectory import Orbit, beliefs_at, carry, forecast, orbit_at
 
 
 class Solution:
@@ -53,7 +52,7 @@ class Solution:
         notices = []
         for fit in (fit for fit in self.passes if fit.suspect):
             message = (
-                f"{fit.station}'s pass of {self.target} from {format_utc(fit.start_ps - fit.start_ps % PS)} has a "
+                f"{fit.station}'s pass of {self.target} from {format_utc(fit.start_ps, 0)} has a "
                 f"range bias of {fit.range_bias_m:+.3f} m and a time bias of {fit.time_bias_s * 1e6:+.1f} us: left out"
             )
             about = {"station": fit.station, "target": self.target, "time_ps": fit.start_ps}
@@ -63,16 +62,11 @@ class Solution:
     @property
     def covariance(self) -> Floats:
         """Of `final`, in the order of `names`."""
-        shown = self._layout.shown[:, self._layout.free]
-        return self._beliefs[-1].covariance(shown) if self._beliefs else np.zeros((0, 0))
+        return self._beliefs[-1].covariance(self._layout.shown_free) if self._beliefs else np.zeros((0, 0))
 
     @property
     def correlation(self) -> Floats:
-        covariance = self.covariance
-        sigmas = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1.0))
-        correlation: Floats = np.clip(covariance / np.outer(sigmas, sigmas), -1.0, 1.0)
-        np.fill_diagonal(correlation, 1.0)
-        return correlation
+        return correlation_of(self.covariance)
 
     @cached_property
     def clocks(self) -> dict[str, ClockSeries]:
@@ -84,13 +78,21 @@ class Solution:
 
     def orbit(self, times_ps: Sequence[int]) -> Orbit:
         """The smoothed orbit at any readings: before, among or after the points."""
-        if not self._taken:
-            raise InputError(f"no point of {self.target!r} could be used, so it has no orbit")
+        self._need_points()
         return orbit_at(self._layout, times_ps, beliefs_at(self._layout, self._taken, self._beliefs, times_ps))
+
+    def predict(self, times_ps: Sequence[int]) -> Floats:
+        """The states (n, 6) that `orbit` gives after the last point, without covariances and far quicker."""
+        self._need_points()
+        return carry(self._layout, self._taken[-1].step, self._beliefs[-1], times_ps)
 
     def forecast(self, time_ps: int) -> Forecast | None:
         """The prediction's time bias at a later pass; None where the target is not an Earth satellite with one."""
         return forecast(self._layout, self._taken, self._beliefs, time_ps) if self._taken else None
+
+    def _need_points(self) -> None:
+        if not self._taken:
+            raise InputError(f"no point of {self.target!r} could be used, so it has no orbit")
 
     def _in_hindsight(self, k: int, estimate: Estimate) -> tuple[Residual, ...]:
         smoothed_m, used = smoothed_residuals_m(self._taken[k], self._beliefs[k]).tolist(), self._taken[k].step.used

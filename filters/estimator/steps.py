@@ -1,7 +1,7 @@
 """One step of the filter: the problem made linear about some values, and what the filter believes after it.
 
 The physics is evaluated in `linearise` alone. Running steps again, with other points left out or other noise let in,
-costs only linear algebra. A plan without data needs `origin`, `linearise` and `take`: the residuals may be anything.
+costs only linear algebra.
 """
 
 from collections.abc import Iterable
@@ -13,7 +13,9 @@ import numpy as np
 from lighttime.core.arrays import Floats
 from lighttime.core.constants import PS
 from lighttime.core.records.points import NormalPoint
+from lighttime.filters.estimator.allowances import least_scale
 from lighttime.filters.estimator.factored import predict, update
+from lighttime.filters.estimator.force_noise import force_noise
 from lighttime.filters.estimator.layout import Layout
 from lighttime.filters.estimator.observation import Observation, observe
 from lighttime.filters.estimator.process import advance, prior
@@ -42,15 +44,17 @@ class Belief:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Step:
-    """state = transition @ previous state + offset + noise @ w + kick @ w', then a point's observation if any."""
+    """state = transition @ previous state + offset + all_noise @ w, then a point's observation if any."""
 
     time_ps: int
     about: Floats
     transition: Floats
     offset: Floats
-    noise: Floats
+    noise: Floats  # of the clocks
     point: NormalPoint | None = None
     observation: Observation | None = None
+    forces: Floats | None = None  # the force noise at a scale of 1; it is worked out when first needed
+    scale: float = 0.0
     kick: Floats | None = None  # what a manoeuvre or a clock step lets in
     bend_m: float = 0.0  # how far off the linearisation may be; it counts as noise
     used: tuple[bool, ...] = ()  # of each observable
@@ -58,7 +62,8 @@ class Step:
 
     @property
     def all_noise(self) -> Floats:
-        return self.noise if self.kick is None else np.hstack([self.noise, self.kick])
+        parts = [self.noise] if self.forces is None or not self.scale else [self.noise, self.scale * self.forces]
+        return np.ascontiguousarray(np.concatenate(parts if self.kick is None else [*parts, self.kick], axis=1))
 
     @property
     def noise_m2(self) -> Floats:
@@ -77,22 +82,36 @@ class Taken:
     traces: tuple[Floats, ...] = ()
 
 
-def resume(time_ps: int, values: Floats, means: Floats, root: Floats, point: NormalPoint | None = None) -> Taken:
+def resume(
+    time_ps: int, values: Floats, means: Floats, root: Floats, point: NormalPoint | None = None, scale: float = 0.0
+) -> Taken:
     """A belief to start from, as a step that does nothing. `point` is the last that went into it."""
     size = len(root)
-    return Taken(Step(time_ps, values, np.eye(size), np.zeros(size), np.zeros((size, 0)), point), Belief(means, root))
+    step = Step(time_ps, values, np.eye(size), np.zeros(size), np.zeros((size, 0)), point, scale=scale)
+    return Taken(step, Belief(means, root))
 
 
 def origin(layout: Layout, first_ps: int) -> Taken:
     """The prior, for points that begin at `first_ps`."""
-    return resume(*prior(layout, first_ps))
+    return resume(*prior(layout, first_ps), scale=least_scale(layout))
 
 
 def linearise(
-    layout: Layout, previous: Step, state: Floats, time_ps: int, point: NormalPoint | None, about: Floats | None = None
+    layout: Layout,
+    previous: Step,
+    state: Floats,
+    time_ps: int,
+    point: NormalPoint | None,
+    about: Floats | None = None,
+    scale: float | None = None,
 ) -> Step:
-    """The step from `previous`, along the path that leaves it at `state`. It ends `about` there, unless told."""
-    reached, transition, noise = advance(layout, previous.time_ps, layout.moved(previous.about, state), time_ps)
+    """The step from `previous`, along the path that leaves it at `state`.
+
+    Unless told otherwise, it is made linear `about` where that path ends, and keeps the `scale` of the force noise.
+    """
+    start, scale = layout.moved(previous.about, state), previous.scale if scale is None else scale
+    reached, transition, noise = advance(layout, previous.time_ps, start, time_ps)
+    forces = force_noise(layout, previous.time_ps, start, time_ps, transition) if scale else None
     offset = -(transition @ state)
     if about is not None:
         offset += (reached - about)[layout.free]
@@ -100,7 +119,14 @@ def linearise(
         reached[layout.free] = about[layout.free]
     observation = point and observe(layout, point, reached, (time_ps - previous.time_ps) / PS)
     used = (True,) * len(observation.observables) if observation else ()
-    return Step(time_ps, reached, transition, offset, noise, point, observation, used=used)
+    return Step(time_ps, reached, transition, offset, noise, point, observation, forces, scale, used=used)
+
+
+def rescaled(layout: Layout, previous: Step, step: Step, scale: float) -> Step:
+    forces = step.forces
+    if forces is None:
+        forces = force_noise(layout, previous.time_ps, previous.about, step.time_ps, step.transition)
+    return replace(step, forces=forces, scale=scale)
 
 
 def take(belief: Belief, step: Step, gate: float | None = None, bend: bool = False) -> Taken:

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lighttime.core.arrays import Floats
+from lighttime.core.constants import PS
 from lighttime.core.records.estimates import Forecast
-from lighttime.filters.estimator.layout import Layout
+from lighttime.filters.estimator.layout import TIME_BIAS, Layout
 from lighttime.filters.estimator.smoother import smooth
 from lighttime.filters.estimator.steps import Belief, Step, Taken, linearise, run, take
 
@@ -57,8 +58,18 @@ def orbit_at(layout: Layout, times_ps: Sequence[int], beliefs: Sequence[tuple[St
     return Orbit(tuple(times_ps), states, covariances)
 
 
+def carry(layout: Layout, step: Step, belief: Belief, times_ps: Sequence[int]) -> Floats:
+    """The states (n, 6) on the path that leaves this step at its mean."""
+    offsets_s, order = np.unique([(int(time_ps) - step.time_ps) / PS for time_ps in times_ps], return_inverse=True)
+    if not len(offsets_s):
+        return np.zeros((0, 6))
+    values = layout.moved(step.about, belief.means[0])[: layout.modelled]
+    track = layout.model.track(layout.instant(step.time_ps), values, offsets_s)
+    return np.hstack([track.position_m, track.velocity_m_s])[order]
+
+
 def forecast(layout: Layout, taken: Sequence[Taken], smoothed: Sequence[Belief], time_ps: int) -> Forecast | None:
-    if (index := layout.index.get("time_bias_s")) is None:
+    if (index := layout.index.get(TIME_BIAS)) is None:
         return None
     [(step, belief)] = beliefs_at(layout, taken, smoothed, [time_ps])
     variance = belief.variances((layout.free == index).astype(float)[None])[0]
@@ -82,7 +93,7 @@ def _split(layout: Layout, before: Step, state: Floats, step: Step, times_ps: Se
         return [step]
     steps = []
     for time_ps in times_ps:
-        steps.append(before := linearise(layout, before, state, time_ps, None))
+        steps.append(before := linearise(layout, before, state, time_ps, None, scale=step.scale))
         state = np.zeros(len(state))
     last = linearise(layout, before, state, step.time_ps, None, step.about)
-    return [*steps, replace(step, transition=last.transition, offset=last.offset, noise=last.noise)]
+    return [*steps, replace(step, transition=last.transition, offset=last.offset, noise=last.noise, forces=last.forces)]
