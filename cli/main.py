@@ -3,6 +3,7 @@
 import typer
 
 from lighttime.cli.inspect import inspect
+from lighttime.cli.simulate import simulate
 
 app = typer.Typer(
     help="Process laser ranging data, from time tags to normal points, orbits and clocks.",
@@ -11,6 +12,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(simulate)
 app.command()(inspect)
 
 

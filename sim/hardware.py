@@ -1,0 +1,104 @@
+"""What a terminal is made of, and the air above it. The processor is told none of this."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from lighttime.core.campaign.section import NotNegative, Positive, Section
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Rate = Annotated[float, Field(ge=0, le=1e9)]
+Brief = Annotated[float, Field(ge=0, le=1e-4)]  # seconds
+Count = Annotated[int, Field(ge=1, le=1_000_000)]
+
+_FWHM_IN_SIGMAS = 2.354820045
+
+
+class Laser(Section):
+    """Fires on its terminal's clock, at its station's wavelength. The defaults are those of Dirkx (2015), chapter 5."""
+
+    rate_hz: Annotated[float, Field(ge=0.01, le=1e7)] = 10.0
+    jitter_s: NotNegative = 10e-9  # RMS of each fire about its slot; if free-running, of each interval
+    free_running: bool = False
+    code_positions: Count = 1  # each fire is put off by a random whole number of steps below this
+    code_step_s: NotNegative = 0.0
+    semi_train_pulses: Annotated[int, Field(ge=1, le=100)] = 1  # share the energy and the first pulse's tag
+    semi_train_spacing_s: NotNegative = 0.0
+    echo_delay_s: Annotated[float, Field(gt=0, le=100)] = (
+        1e-3  # on an echo link, from a detection to the fire that answers it
+    )
+    energy_j: Positive = 1e-3  # that leaves the telescope
+    pulse_fwhm_s: Brief = 50e-12
+    divergence_rad: Positive = 25e-6  # half angle at 1/e^2 of the peak
+    pointing_error_rad: NotNegative = 0.0  # RMS on each axis, drawn for every pulse
+
+    @property
+    def pulse_rms_s(self) -> float:
+        return self.pulse_fwhm_s / _FWHM_IN_SIGMAS
+
+    @model_validator(mode="after")
+    def _fires_keep_their_order(self) -> Self:
+        if self.code_positions > 1 and not self.code_step_s:
+            raise ValueError("`code_positions` needs a `code_step_s`")
+        if self.semi_train_pulses > 1 and not self.semi_train_spacing_s:
+            raise ValueError("`semi_train_pulses` needs a `semi_train_spacing_s`")
+        code_s = (self.code_positions - 1) * self.code_step_s
+        train_s = (self.semi_train_pulses - 1) * self.semi_train_spacing_s
+        if (4 * self.jitter_s + code_s + train_s) * self.rate_hz > 1:
+            raise ValueError("four times the jitter, the code and the semi-train must together fit in one period")
+        return self
+
+
+class Detector(Section):
+    """A telescope with one single-photon element."""
+
+    aperture_m: Positive = 0.5  # diameter
+    efficiency: Share = 0.12  # of optics and detector together
+    jitter_s: Brief = 0.0  # RMS
+    dead_time_s: Annotated[float, Field(ge=0, le=100)] = 50e-9
+    dark_rate_hz: Rate = 0.0
+    daylight_rate_hz: Rate = 0.0  # is added while the Sun is up
+    gate_s: Positive | None = None  # with a reflector: open only this long, around each predicted return
+    max_photons: Positive | None = None  # a filter holds the mean photons of a pulse down to this
+
+
+class Atmosphere(Section):
+    """The defaults are a clear sky with the turbulence of Hufnagel-Valley 5/7."""
+
+    transmission: Annotated[float, Field(gt=0, le=1)] = 0.7  # one way, at the zenith
+    turbulence: bool = True
+    ground_cn2: NotNegative = 1.7e-14  # m^(-2/3)
+    wind_m_s: NotNegative = 21.0  # RMS from 5 to 20 km
+    outer_scale_m: Positive = 30.0
+    cloud_fraction: Share = 0.0
+    cloud_s: Annotated[float, Field(ge=1)] = 60.0  # the sky is drawn anew this often
+
+
+class Reflector(Section):
+    cross_section_m2: Positive = 7e6
+    spread_s: Brief = 0.0  # RMS that its depth adds to a returning pulse
+
+
+class Terminal(Section):
+    """A station uses all but the reflector; a target, all but the atmosphere."""
+
+    laser: Laser = Laser()
+    detector: Detector = Detector()
+    atmosphere: Atmosphere = Atmosphere()
+    reflector: Reflector = Reflector()
+    timer_jitter_s: Brief = 0.0  # RMS of every tag
+    min_elevation_deg: Annotated[float, Field(ge=1, lt=90)] = 15.0  # of the other end, for a station or a lander
+    sun_avoidance_deg: Annotated[float, Field(ge=0, lt=180)] = 5.0  # a reflector needs none
+    night_only: bool = False  # it works only while it does not see the Sun
+    shifts_s: tuple[tuple[NotNegative, NotNegative], ...] | None = None  # it works only from .. to, after the start
+    telemetry_delay_s: NotNegative = 0.0  # how late its tags reach the processor
+    allan_deviation: tuple[tuple[Positive, Positive], ...] | None = None  # if its clock is not as the campaign says
+
+    @model_validator(mode="after")
+    def _shifts_and_gates_do_not_overlap(self) -> Self:
+        edges_s = [edge_s for shift in self.shifts_s or () for edge_s in shift]
+        if edges_s != sorted(edges_s):
+            raise ValueError("`shifts_s` must be pairs of a start and an end, in order and without overlap")
+        if (self.detector.gate_s or 0) * self.laser.rate_hz > 1:
+            raise ValueError("the detector's `gate_s` is longer than the laser's period; leave it out for no gate")
+        return self

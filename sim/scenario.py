@@ -1,0 +1,99 @@
+"""A scenario: a campaign file with a `[simulation]` table, which the processor is never shown."""
+
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from lighttime.core.campaign.file import load_toml
+from lighttime.core.campaign.forces import Forces
+from lighttime.core.campaign.links import Mode
+from lighttime.core.campaign.model import Campaign
+from lighttime.core.campaign.section import NotNegative, Positive, Section, Utc
+from lighttime.core.constants import DAY_S, PS
+from lighttime.core.errors import InputError
+from lighttime.sim.hardware import Terminal
+
+_FOLDER = Path(__file__).parent / "scenarios"
+
+
+class Passes(Section):
+    """Which of the time in view is used."""
+
+    longest_s: Annotated[float, Field(ge=1)] | None = None
+    shortest_s: Annotated[float, Field(ge=1)] = 10.0
+    every_s: NotNegative = 0.0  # from the start of a link's pass to the start of its next, at least
+    take_turns: bool = False  # a target serves one link at a time
+
+    @model_validator(mode="after")
+    def _some_length_is_allowed(self) -> Self:
+        if self.longest_s is not None and self.longest_s < self.shortest_s:
+            raise ValueError(f"`longest_s` is below `shortest_s`, which is {self.shortest_s:g}")
+        return self
+
+
+class Simulation(Section):
+    """A parameter that neither `truth` nor `errors` names is drawn from the campaign's prior."""
+
+    start: Utc | None = None  # of the targets' events; the campaign's epoch if not given
+    duration_s: Annotated[float, Field(ge=1, le=30 * 366 * DAY_S)]
+    seed: int = 1
+    passes: Passes = Passes()
+    terminals: dict[str, Terminal] = {}
+    truth: dict[str, float] = {}  # by the name of a state, or "target:name"
+    errors: dict[str, float] = {}  # the truth minus the campaign's first guess; `*` stands for any text
+    forces: dict[str, Forces] = {}  # by target, if they are not as the campaign says
+    point_noise_m: Positive | None = None  # of each leg of a normal point made without tags; else from the photons
+
+
+class Scenario(Campaign):
+    epoch: Utc
+    simulation: Simulation
+
+    @property
+    def campaign(self) -> Campaign:
+        """All that the processor is told."""
+        return Campaign(**{name: getattr(self, name) for name in Campaign.model_fields})
+
+    @property
+    def span_s(self) -> tuple[int, int]:
+        """The first and last whole second, as a reading."""
+        start_s = -(-(self.epoch if self.simulation.start is None else self.simulation.start) // PS)
+        return start_s, start_s + round(self.simulation.duration_s)
+
+    def terminal(self, name: str) -> Terminal:
+        return self.simulation.terminals.get(name) or Terminal()
+
+    @model_validator(mode="after")
+    def _describes_its_own_terminals(self) -> Self:
+        if not self.links:
+            raise ValueError("a scenario needs at least one [[links]] entry")
+        for table, known in (("terminals", [*self.stations, *self.targets]), ("forces", [*self.targets])):
+            for name in getattr(self.simulation, table).keys() - set(known):
+                raise ValueError(f"[simulation.{table}] names {name!r}, which is none of {', '.join(known)}")
+        for target in self.targets:
+            modes = {link.mode for link in self.links if link.target == target}
+            if Mode.ECHO in modes and modes & {Mode.DOWN, Mode.TWO_WAY, Mode.THREE_WAY}:
+                raise ValueError(f"{target!r} has one laser, which cannot both echo and fire on its own")
+        return self
+
+
+def built_in() -> list[str]:
+    return sorted(path.stem for path in _FOLDER.glob("*.toml"))
+
+
+def scenario_path(name_or_path: str | Path) -> Path:
+    """A file of that name comes before a built-in scenario."""
+    path, name = Path(name_or_path), str(name_or_path)
+    if not path.is_file() and name in built_in():
+        return _FOLDER / f"{name}.toml"
+    if not path.exists():
+        nearest = get_close_matches(name, built_in(), 1)
+        advice = f"did you mean {nearest[0]}?" if nearest else f"those are {', '.join(built_in())}"
+        raise InputError(f"is neither a file nor a built-in scenario; {advice}", path)
+    return path
+
+
+def load_scenario(name_or_path: str | Path) -> Scenario:
+    return load_toml(scenario_path(name_or_path).absolute(), Scenario)

@@ -1,0 +1,47 @@
+"""When a laser fires."""
+
+import numpy as np
+
+from lighttime.core.arrays import Ints
+from lighttime.core.constants import PS
+from lighttime.sim.hardware import Laser
+
+_SLOTS = 4096  # drawn at a time, so that the train does not depend on how it is taken
+
+
+class FireTrain:
+    """A laser's fires on its own clock, in order, in picoseconds. The first slot lies within a period of the start."""
+
+    def __init__(self, laser: Laser, start_ps: int, random: np.random.Generator) -> None:
+        self._laser, self._random = laser, random
+        self._period_ps = PS / laser.rate_hz
+        self._slot_ps = start_ps + round(random.random() * self._period_ps)
+        self._rest_ps = 0.0  # of the next slot, below a picosecond
+        self._start_ps = start_ps
+        self._drawn: Ints = np.empty(0, np.int64)
+
+    def _draw(self) -> Ints:
+        laser = self._laser
+        jitter_ps = self._random.normal(0, laser.jitter_s * PS, _SLOTS)
+        if laser.free_running:
+            steps_ps, jitter_ps = np.abs(self._period_ps + jitter_ps), np.zeros(_SLOTS)
+        else:
+            steps_ps = np.full(_SLOTS, self._period_ps)
+        if laser.code_positions > 1:
+            jitter_ps += self._random.integers(laser.code_positions, size=_SLOTS) * (laser.code_step_s * PS)
+        whole_ps = steps_ps.astype(np.int64)
+        slots_ps = self._slot_ps + np.concatenate([[0], np.cumsum(whole_ps)])
+        rests_ps = self._rest_ps + np.concatenate([[0], np.cumsum(steps_ps - whole_ps)])
+        self._slot_ps, self._rest_ps = int(slots_ps[-1]) + int(rests_ps[-1]), rests_ps[-1] % 1
+        fires_ps: Ints = slots_ps[:-1] + np.rint(rests_ps[:-1] + jitter_ps).astype(np.int64)
+        return fires_ps[fires_ps >= self._start_ps]
+
+    def take(self, end_ps: int) -> Ints:
+        """The fires before `end_ps` that were not taken yet."""
+        drawn = [self._drawn]
+        while self._slot_ps < end_ps + 4 * self._period_ps:
+            drawn.append(self._draw())
+        fires_ps = np.sort(np.concatenate(drawn), kind="stable")
+        taken = np.searchsorted(fires_ps, end_ps)
+        self._drawn = fires_ps[taken:]
+        return fires_ps[:taken]

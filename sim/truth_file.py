@@ -1,0 +1,77 @@
+"""truth.json: the scenario and the seed, from which the truth at any time follows, and a digest for readers."""
+
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Literal
+
+from pydantic import ValidationError
+
+from lighttime.core.constants import PS
+from lighttime.core.errors import InputError
+from lighttime.core.formats.output import whole_file
+from lighttime.core.formats.text import read_text
+from lighttime.core.records.base import Record
+from lighttime.core.time.utc import format_utc
+from lighttime.sim.scenario import Scenario
+from lighttime.sim.schedule import Pass
+from lighttime.sim.truth import Truth
+
+
+class _PassTruth(Record):
+    station: str
+    target: str
+    start: str
+    end: str
+    state_at_end: dict[str, float]
+
+
+class _Stored(Record):
+    format: Literal["lighttime-truth"]
+    version: Literal[1]
+    seed: int
+    tag_files: tuple[str, ...]
+    passes: tuple[_PassTruth, ...]
+    scenario: Scenario
+
+
+def write_truth(path: Path, truth: Truth, passes: Sequence[Pass], tag_files: Iterable[Path]) -> None:
+    digest = tuple(
+        _PassTruth(
+            station=each.link.station,
+            target=each.link.target,
+            start=format_utc(each.start_s * PS, 0),
+            end=format_utc(each.end_s * PS, 0),
+            state_at_end=truth.values(each.link.target, each.end_s * PS),
+        )
+        for each in passes
+    )
+    names = tuple(file.name for file in tag_files)
+    stored = _Stored(
+        format="lighttime-truth", version=1, seed=truth.seed, tag_files=names, passes=digest, scenario=truth.scenario
+    )
+    with whole_file(path) as file:
+        file.write("{" + json.dumps(stored.model_dump(mode="json", exclude_none=True), indent=1)[3:] + "\n")
+
+
+def read_truth(path: Path) -> Truth:
+    """The models and predictions that the scenario names must still be where they were."""
+    stored = _read(path)
+    return Truth(stored.scenario, stored.seed)
+
+
+def tag_files_beside(path: Path) -> list[Path]:
+    """Those that were written with this truth file, and are still there."""
+    names = _read(path).tag_files
+    return [file for file in path.parent.glob("*.csv") if file.name in names]
+
+
+def _read(path: Path) -> _Stored:
+    try:
+        return _Stored.model_validate(json.loads(read_text(path)))
+    except json.JSONDecodeError as error:
+        raise InputError(f"is not a whole truth file ({error.msg}); simulate again", path, error.lineno) from None
+    except ValidationError as invalid:
+        first = invalid.errors()[0]
+        found = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+        raise InputError(f"is not a truth file of version 1 ({found}); simulate again", path) from None
