@@ -2,11 +2,12 @@
 
 import re
 from enum import StrEnum
+from functools import lru_cache
 from pathlib import Path
 
 from lighttime.core.errors import InputError
 from lighttime.core.formats.tag_header import is_tag_file
-from lighttime.core.formats.text import decode, head, raw_bytes
+from lighttime.core.formats.text import decode, head, raw_bytes, version_of
 
 
 class Format(StrEnum):
@@ -79,6 +80,11 @@ def _refusal(stored: bytes, text: str) -> str:
 
 
 def detect(path: Path) -> Format:
+    return _detect(Path(path), version_of(path))
+
+
+@lru_cache(maxsize=16_384)
+def _detect(path: Path, version: object) -> Format:
     stored = raw_bytes(path, 0, 64)
     for mark, binary in _BINARY_MARKS.items():
         if stored.startswith(mark):

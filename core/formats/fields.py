@@ -9,6 +9,7 @@ from pathlib import Path
 
 from lighttime.core.constants import PS
 from lighttime.core.errors import InputError
+from lighttime.core.orbit.catalogue import find_target
 from lighttime.core.records.predictions import Identity, TargetClass
 from lighttime.core.time.utc import day_start_ps, mjd_of
 
@@ -97,6 +98,12 @@ def identity(ids: list[str], target_class: float | None, location: float | None)
         target_class=next((known for known in TargetClass if known == target_class), TargetClass.PASSIVE),
         location=-1 if location is None else int(location),
     )
+
+
+def target_name(name: str, ilrs_id: str = "") -> str:
+    """The catalogue's name for a target that it knows, so that all spellings are one target; else in lower case."""
+    known = find_target(name, ilrs_id)
+    return known.name if known else name[:100].lower()
 
 
 def identity_fields(target: Identity) -> str:

@@ -1,10 +1,12 @@
 """Predictions and orbits, by content."""
 
+from functools import lru_cache
 from pathlib import Path
 
 from lighttime.core.errors import InputError
 from lighttime.core.formats import cpf, oem, sp3
 from lighttime.core.formats.detect import Format, detect
+from lighttime.core.formats.text import version_of
 from lighttime.core.records.predictions import Prediction
 
 # Each gives a file's tables, and its number of position records.
@@ -13,6 +15,11 @@ TABLE_READERS = {Format.CPF: cpf.read_with_count, Format.SP3: sp3.read_with_coun
 
 def read_predictions(path: Path, span_ps: tuple[int, int] | None = None) -> list[Prediction]:
     """One for each satellite or segment of the file. `span_ps` says where to tabulate two-line elements."""
+    return list(_read(Path(path), span_ps, version_of(path)))
+
+
+@lru_cache(maxsize=32)
+def _read(path: Path, span_ps: tuple[int, int] | None, version: object) -> list[Prediction]:
     found = detect(path)
     if found == Format.TLE:
         from lighttime.core.formats.tle import read_tle

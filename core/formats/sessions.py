@@ -18,7 +18,7 @@ class Session(ABC):
     """One station's data on one target, for at most a day. The data stay in the file until they are asked for."""
 
     station: str  # the pad number, or the name of a station that has none
-    target: str  # in lower case
+    target: str  # the catalogue's name, or else the file's in lower case
     identity: Identity
     origin: str  # "file:line"
     normal_points: bool

@@ -7,7 +7,7 @@ from statistics import fmean
 
 from lighttime.core.constants import DAY_S, PS
 from lighttime.core.formats.crd.timing import ClockCorrection
-from lighttime.core.formats.fields import identity, integer, is_unknown, optional, positive
+from lighttime.core.formats.fields import identity, integer, is_unknown, optional, positive, target_name
 from lighttime.core.formats.output import word
 from lighttime.core.records.predictions import Identity
 from lighttime.core.time.text import parse_seconds
@@ -94,10 +94,11 @@ class Setup:
             self.time_scale, self.station = int(optional([fields[5]], 0) or 4), sys.intern(station)
         elif kind == "H3":
             self.identity = identity([fields[2], fields[3], fields[4]], optional(fields, 6), optional(fields, 7))
-            if self.target and self.target != fields[1][:100].lower():  # a prediction and a clock belong to a target
+            target = target_name(fields[1], self.identity.ilrs_id)
+            if self.target and self.target != target:  # a prediction and a clock belong to a target
                 self.lines = {key: line for key, line in self.lines.items() if key[0] not in ("H5", "C4")}
                 self.clocks = (ClockCorrection(), ClockCorrection())
-            self.target = sys.intern(fields[1][:100].lower())
+            self.target = sys.intern(target)
         elif kind != "H5":
             name = fields[{"C0": 3, "60": 1}.get(kind, 2)].lower()
         if kind == "C0" and (wavelength_nm := positive(fields, 2)) and not 100 <= wavelength_nm <= 20_000:

@@ -126,8 +126,10 @@ class _Indexer:
         self.inherited = [record for record in self.inherited if record[0] in ("40", "41")]
 
     def _read_ranges(self, rows: Rows, first: int, last: int) -> None:
+        if last == first:
+            return
         kinds = rows.columns[KIND, first:last]
-        records = np.flatnonzero(kinds <= NO_VALUE) + first if last > first else ()
+        records = np.flatnonzero(kinds <= NO_VALUE) + first
         if not len(records):
             return
         self.records, self.ended = self.records + len(records), False

@@ -34,15 +34,15 @@ class ClockCorrection:
         """The station's and the transponder's."""
         reference_s = 0.0 if optional(fields, 10) == 1 else optional(fields, 7) or 0.0
 
-        def one(offset: int, flag: int) -> Self:
+        def terms(offset: int, flag: int) -> tuple[int, float, float]:
             applied = max(int(optional(fields, flag) or 0), 0)
             offset_ps = 0 if applied & 1 or is_unknown(fields[offset]) else parse_seconds(fields[offset]) // 10**6
             drift = 0.0 if applied & 2 else (optional(fields, offset + 1) or 0.0) * 1e-15
             if abs(drift) > 1e-3 or abs(reference_s) > 1e10:
                 raise ValueError("its clock drift or reference time is beyond any clock's")
-            return cls((offset_ps + 500) // 1000, drift, reference_s)
+            return (offset_ps + 500) // 1000, drift, reference_s
 
-        return one(3, 8), one(5, 9)
+        return cls(*terms(3, 8)), cls(*terms(5, 9))
 
     def __bool__(self) -> bool:
         return bool(self.offset_ps or self.drift)
@@ -95,7 +95,8 @@ class Timing:
         if not len(of_day_ps) or earliest_ps <= of_day_ps.min() <= of_day_ps.max() < earliest_ps + _DAY_PS:
             return of_day_ps
         starts_ps = np.array([day_start_ps(self.mjd + days) - self.epoch_s * PS for days in range(-3, 4)])
-        return of_day_ps + starts_ps[np.clip(3 - (of_day_ps - earliest_ps) // _DAY_PS, 0, 6)]
+        placed_ps: Ints = of_day_ps + starts_ps[np.clip(3 - (of_day_ps - earliest_ps) // _DAY_PS, 0, 6)]
+        return placed_ps
 
     def _direction(self, event: int) -> Direction:
         if event > GROUND_TRANSMIT:
@@ -116,7 +117,7 @@ class Timing:
         own, far = self.station_clock, self.station_clock if direction == Direction.ROUND_TRIP else self.target_clock
         if event in (TARGET_RECEIVE, TARGET_TRANSMIT, DOWN_BOTH):
             own, far = far, own
-        at_ps = self._corrected(*np.divmod(epoch_ps, PS), own) if own else self.placed(epoch_ps)
+        at_ps = self._corrected(epoch_ps // PS, epoch_ps % PS, own) if own else self.placed(epoch_ps)
         if self.range_type in (FIRES_ONLY, DETECTIONS_ONLY):
             return Shots(rows, direction, at_ps, np.zeros_like(at_ps))
         seconds, picoseconds = columns[VALUE_S], columns[VALUE_PS]

@@ -8,7 +8,7 @@ from typing import Any
 
 from lighttime.core.constants import DAY_S, PS, C
 from lighttime.core.formats.epochs import parse_epoch, time_system
-from lighttime.core.formats.fields import number
+from lighttime.core.formats.fields import number, target_name
 from lighttime.core.formats.kvn import Keys
 from lighttime.core.formats.tdm.notes import APPLIED, BIN, read_applied, read_bin
 from lighttime.core.records.context import Applied, PassHeader
@@ -41,7 +41,7 @@ class Convention:
         # TDM does not say which end of one leg is on the ground. By custom it has the lower number.
         station, target = path[:2] if len(path) == 3 else sorted(path)
         direction = Direction.ROUND_TRIP if len(path) == 3 else Direction.UP if path[0] == station else Direction.DOWN
-        leg = Leg(keys[f"PARTICIPANT_{station}"][:100], keys[f"PARTICIPANT_{target}"][:100].lower(), direction)
+        leg = Leg(keys[f"PARTICIPANT_{station}"][:100], target_name(keys[f"PARTICIPANT_{target}"]), direction)
         return cls(leg, path, units == "km", reference == "TRANSMIT")
 
     @property
