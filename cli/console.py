@@ -1,9 +1,11 @@
 """What reaches standard error: warnings, errors and progress."""
 
+import logging
 import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 from lighttime.core.errors import DataWarning, LighttimeError
@@ -18,22 +20,34 @@ def say(text: object) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
+@lru_cache(maxsize=10_000)
+def warning(message: str) -> None:
+    """Said once, however often it is raised."""
+    say(f"warning: {message}")
+
+
+class _Saying(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(f"{'warning: ' * (record.levelno >= logging.WARNING)}{record.getMessage()}")
+
+
 @contextmanager
 def reporting() -> Iterator[None]:
     """Print each distinct warning once, and turn our errors into one message and an exit status."""
-    shown: set[str] = set()
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
-            say(f"warning: {message}")
+        warning(str(message))
 
     warnings.simplefilter("always", DataWarning)
     warnings.showwarning = show
+    log = logging.getLogger("lighttime")
+    log.setLevel(logging.INFO)
+    log.handlers, log.propagate = [_Saying()], False
     try:
         yield
     except LighttimeError as error:
-        say(f"error: {error}")
+        for line in str(error).split("\n"):
+            say(f"error: {line}")
         sys.exit(error.exit_status)
     except OSError as error:
         say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")

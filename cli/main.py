@@ -1,8 +1,12 @@
 """The `lighttime` command. A command's module imports its work late, so that `--help` stays quick."""
 
+from typing import Annotated
+
 import typer
 
+from lighttime.cli.demo import demo
 from lighttime.cli.inspect import inspect
+from lighttime.cli.replay import replay
 from lighttime.cli.simulate import simulate
 
 app = typer.Typer(
@@ -12,12 +16,26 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(demo)
+app.command()(replay)
 app.command()(simulate)
 app.command()(inspect)
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"lighttime {version('lighttime')}")
+        raise typer.Exit
+
+
 @app.callback()
-def _options() -> None:
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
     pass
 
 

@@ -5,6 +5,7 @@ changes. Kernels are cached in the user's cache folder instead, under a digest o
 """
 
 import hashlib
+import logging
 import os
 import re
 import sys
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 import numba
+from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -25,6 +27,24 @@ def cache_folder() -> Path:
     if chosen := os.environ.get("LIGHTTIME_CACHE"):
         return Path(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "lighttime"  # noqa: PTH111
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Says once why a run is slow to start. numba sends no event for a kernel that it finds in the cache."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("lighttime."):
+            self.said = True
+            message = "compiling numerical kernels, which takes up to a minute; later runs find them in %s"
+            logging.getLogger(__name__).info(message, cache_folder())
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 @cache

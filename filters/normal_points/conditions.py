@@ -3,6 +3,7 @@
 from bisect import bisect_right, insort
 from collections.abc import Mapping
 from operator import attrgetter
+from typing import TypeVar
 
 from lighttime.core.arrays import Snapshot
 from lighttime.core.campaign.stations import Station
@@ -12,6 +13,7 @@ from lighttime.core.records.legs import Leg
 
 _STALE_PS = 3 * 3600 * PS  # weather from further away says less than the station's usual
 _TIME = attrgetter("time_ps")
+_Dated = TypeVar("_Dated", Weather, PassHeader)
 
 
 class Conditions:
@@ -46,7 +48,7 @@ class Conditions:
         near = [w for w in self._weather if w.station == station and time_ps - _STALE_PS <= w.time_ps <= last_ps]
         if not near:
             usual = self._stations[station].weather
-            return usual and Weather(station=station, time_ps=time_ps, **usual.model_dump())
+            return Weather(station=station, time_ps=time_ps, **usual.model_dump()) if usual else None
         place = bisect_right(near, time_ps, key=_TIME)
         before, after = near[max(place - 1, 0)], near[min(place, len(near) - 1)]
         share = 0.0 if before is after else (time_ps - before.time_ps) / (after.time_ps - before.time_ps)
@@ -58,10 +60,8 @@ class Conditions:
 
     def forget_before(self, time_ps: int) -> None:
         """Drop what no time from `time_ps` on can need: all before it but each station's newest."""
-        for records in (self._weather, self._headers):
-            old = bisect_right(records, time_ps, key=_TIME)
-            if old > 1:
-                records[:old] = sorted({r.station: r for r in records[:old]}.values(), key=_TIME)  # type: ignore[assignment]
+        _forget(self._weather, time_ps)
+        _forget(self._headers, time_ps)
 
     def snapshot(self) -> Snapshot:
         return {
@@ -72,3 +72,8 @@ class Conditions:
     def restore(self, state: Snapshot) -> None:
         self._weather = [Weather.model_validate_json(text) for text in state["weather"]]
         self._headers = [PassHeader.model_validate_json(text) for text in state["headers"]]
+
+
+def _forget(records: list[_Dated], time_ps: int) -> None:
+    if (old := bisect_right(records, time_ps, key=_TIME)) > 1:
+        records[:old] = sorted({record.station: record for record in records[:old]}.values(), key=_TIME)

@@ -36,9 +36,9 @@ def reduce(segment: Segment, neighbours: Sequence[Segment], clip: float, least_d
         return _reduce_dense(segment, segment.dense, clip, least_degree)
     time_ps, delay_ps, _ = segment.shots()
     parts = [segment, *neighbours]
-    times = np.concatenate([part.shots()[0] + float(part.start_ps - segment.start_ps) for part in parts])
+    times = np.concatenate([part.shots()[0] + (part.start_ps - segment.start_ps) for part in parts])
     residuals = np.concatenate([part.shots()[2] for part in parts])
-    departure_ps, kept, degree = departures(times, residuals, np.ones(len(times)), least_degree, clip)
+    departure_ps, kept, degree = departures(times.astype(float), residuals, np.ones(len(times)), least_degree, clip)
     own = np.flatnonzero(kept[: len(time_ps)])
     if not len(own):
         return None

@@ -1,5 +1,6 @@
 """The pairs of one leg and one track that fall in one bin."""
 
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -62,15 +63,13 @@ class Segment:
         return min((self.count - 1) / fires, 1.0) if fires > 0 else None
 
     def snapshot(self) -> Snapshot:
-        state = {**vars(self), "dense": self.dense and {k: np.copy(v) for k, v in vars(self.dense).items()}}
-        if self.dense:
-            state["dense"]["slot_ps"] = self.dense.slot_ps
+        state: Snapshot = {**vars(self), "dense": self.dense and {k: copy(v) for k, v in vars(self.dense).items()}}
         return state | {name: state[name][: self.held].copy() for name in ("time_ps", "delay_ps", "residual_ps")}
 
     @classmethod
     def restored(cls, state: Snapshot) -> Self:
         columns = {name: np.resize(state[name], BLOCK) for name in ("time_ps", "delay_ps", "residual_ps")}
-        dense = state["dense"] and Dense(**{k: v if k == "slot_ps" else v.copy() for k, v in state["dense"].items()})
+        dense = state["dense"] and Dense(**{k: copy(v) for k, v in state["dense"].items()})
         return cls(**(state | columns | {"dense": dense}))
 
     @property

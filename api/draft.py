@@ -1,0 +1,156 @@
+"""A campaign in the making, which gains the links, targets and stations that data files speak of."""
+
+from collections.abc import Iterable, Sequence
+from math import hypot
+from pathlib import Path
+from statistics import fmean
+
+from lighttime.core.campaign.clocks import Clock
+from lighttime.core.campaign.compression import Compression
+from lighttime.core.campaign.links import Link, Mode
+from lighttime.core.campaign.model import Campaign
+from lighttime.core.campaign.stations import Station
+from lighttime.core.campaign.targets import Target
+from lighttime.core.constants import PS
+from lighttime.core.errors import InputError, warn
+from lighttime.core.formats.sessions import Session
+from lighttime.core.formats.tags import TagFile
+from lighttime.core.orbit.bodies import BODIES, EARTH
+from lighttime.core.orbit.catalogue import KnownTarget, bin_by_altitude_s, find_target
+from lighttime.core.records.legs import Direction, Leg
+from lighttime.core.records.predictions import Prediction
+
+_MODES = {
+    frozenset({Direction.UP}): Mode.UP,
+    frozenset({Direction.DOWN}): Mode.DOWN,
+    frozenset({Direction.UP, Direction.DOWN}): Mode.TWO_WAY,
+}
+# A spacecraft's clock of which nothing is said: set to a second, and no better than a good quartz oscillator.
+_UNKNOWN_CLOCK = Clock(
+    bias_sigma_s=1.0, drift_sigma=1e-6, aging_sigma_per_s=1e-14, allan_deviation=((1.0, 1e-12), (1e4, 1e-12))
+)
+
+
+class Draft:
+    def __init__(self, given: Campaign) -> None:
+        self._given = given
+        self._linked = {leg for link in given.links for leg in link.legs}
+        self._new_legs: set[Leg] = set()
+        self._ilrs_ids = {name: target.ilrs_id for name, target in given.targets.items()}
+        self._starts_ps: list[int] = []
+        self._predictions: dict[Path, Sequence[Prediction]] = {}
+        self._models = list(given.models)
+        named = [*given.models, *(path for target in given.targets.values() for path in target.predictions)]
+        self._named = {path.resolve() for path in named}
+
+    def add_session(self, session: Session) -> None:
+        self._starts_ps.append(session.start_ps)
+        self._add_legs(session.legs, session.identity.ilrs_id)
+
+    def add_tags(self, file: TagFile) -> None:
+        """Tags that no link of the campaign reads are taken for a station's ranging to a reflector."""
+        terminal, target = file.terminal, file.target
+        if not terminal or not file.events:
+            missing = "`# event: fire` or `# event: detection`" if terminal else "`# terminal: NAME`"
+            raise InputError(f"has no line {missing} above its rows; add it", file.path, 1)
+        if any(terminal in (leg.station, leg.target) and target in (None, leg.target) for leg in self._linked):
+            return
+        if not target:
+            raise InputError("has no line `# target: NAME` above its rows; add it", file.path, 1)
+        if terminal == target or terminal in self._given.targets:
+            raise InputError(f"holds the tags of {terminal!r} itself, so a campaign file must give its link", file.path)
+        self._add_legs([Leg(terminal, target, Direction.ROUND_TRIP)], "")
+
+    def add_predictions(self, path: Path, predictions: Sequence[Prediction]) -> None:
+        if path.resolve() not in self._named:
+            self._predictions[path] = predictions
+
+    def add_models(self, paths: Iterable[Path]) -> None:
+        self._models += [path for path in paths if path.resolve() not in self._named]
+
+    def finish(self, orbit: str | None, bin_s: float | None) -> Campaign:
+        given, owned = self._given, self._owned_predictions()
+        links = [*given.links, *self._new_links(owned)]
+        if bin_s is not None:
+            links = [_with_bin(link, bin_s) for link in links]
+        targets = {}
+        for name, ilrs_id in self._ilrs_ids.items():
+            target = given.targets.get(name) or self._new_target(name, links)
+            predictions = (*target.predictions, *owned[name])
+            changes = {"ilrs_id": ilrs_id, "predictions": predictions, "orbit": orbit or target.orbit}
+            targets[name] = target.model_copy(update=changes)
+        stations = {leg.station: Station() for leg in sorted(self._new_legs)} | given.stations
+        epoch = given.epoch
+        if epoch is None and any(link.mode != Mode.REFLECTOR for link in links):
+            epoch = min(self._starts_ps) // PS * PS
+        name = given.name if "name" in given.model_fields_set else ", ".join(sorted(targets))
+        changes = {"name": name, "epoch": epoch, "models": self._models, "stations": stations, "targets": targets}
+        return Campaign.model_validate({**dict(given), **changes, "links": links})
+
+    def _add_legs(self, legs: Iterable[Leg], ilrs_id: str) -> None:
+        for leg in legs:
+            self._ilrs_ids[leg.target] = self._ilrs_ids.get(leg.target) or ilrs_id
+            if leg not in self._linked:
+                self._new_legs.add(leg)
+
+    def _known(self, target: str) -> KnownTarget | None:
+        return find_target(target, self._ilrs_ids[target])
+
+    def _is_of(self, target: str, prediction: Prediction) -> bool:
+        known, identity = self._known(target), prediction.identity
+        return (
+            prediction.target == target.lower()
+            or (bool(identity.ilrs_id) and identity.ilrs_id == self._ilrs_ids[target])
+            or (known is not None and known is find_target(prediction.target, identity.ilrs_id))
+            or (known is not None and identity.norad_id.lstrip("0") == str(known.norad_id))
+        )
+
+    def _owned_predictions(self) -> dict[str, dict[Path, Sequence[Prediction]]]:
+        """By target. A file of one satellite that goes by no known name serves the only target there is."""
+        owned: dict[str, dict[Path, Sequence[Prediction]]] = {name: {} for name in self._ilrs_ids}
+        for path, predictions in self._predictions.items():
+            shares = {name: [each for each in predictions if self._is_of(name, each)] for name in owned}
+            names = sorted({each.target for each in predictions})
+            if not any(shares.values()):
+                nameless = not any(each.identity.ilrs_id or find_target(each.target) for each in predictions)
+                if nameless and len(owned) == len(names) == 1:
+                    shares = {name: list(predictions) for name in owned}
+                else:
+                    warn(f"{path}: predicts {', '.join(names[:5])}, of which there are no data; not used")
+            for name, share in shares.items():
+                if share:
+                    owned[name][path] = share
+        return owned
+
+    def _new_links(self, owned: dict[str, dict[Path, Sequence[Prediction]]]) -> list[Link]:
+        links = []
+        for station, target in sorted({(leg.station, leg.target) for leg in self._new_legs}):
+            directions = {each for each in Direction if Leg(station, target, each) in self._new_legs}
+            modes = [Mode.REFLECTOR] if Direction.ROUND_TRIP in directions else []
+            if one_way := frozenset(directions - {Direction.ROUND_TRIP}):
+                modes.append(_MODES[one_way])
+            compression = self._compression(target, [each for share in owned[target].values() for each in share])
+            links += [Link(station=station, target=target, mode=mode, normal_points=compression) for mode in modes]
+        return links
+
+    def _compression(self, target: str, predictions: Sequence[Prediction]) -> Compression:
+        """With the ILRS's bin for this target, or for its altitude."""
+        if known := self._known(target):
+            return Compression(bin_s=known.bin_s)
+        if not predictions or predictions[0].centre != "earth":
+            return Compression()
+        radius_m = fmean(hypot(*position_m) for position_m in predictions[0].positions_m)
+        return Compression(bin_s=bin_by_altitude_s(radius_m - BODIES[EARTH].radius_m))
+
+    def _new_target(self, name: str, links: Sequence[Link]) -> Target:
+        if all(link.mode == Mode.REFLECTOR for link in links if link.target == name):
+            return Target()
+        warn(
+            f"nothing is known of the clock of {name}, so that of a quartz oscillator is assumed; give a campaign file"
+        )
+        return Target(clock=_UNKNOWN_CLOCK)
+
+
+def _with_bin(link: Link, bin_s: float) -> Link:
+    compression = Compression.model_validate({**dict(link.normal_points), "bin_s": bin_s})
+    return link.model_copy(update={"normal_points": compression})

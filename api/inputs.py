@@ -1,0 +1,85 @@
+"""The campaign that loose files call for: their own campaign file, if any, and whatever it leaves unsaid."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from pydantic import ValidationError
+
+from lighttime.api.draft import Draft
+from lighttime.api.files import Files, sort_files
+from lighttime.core.campaign.file import load_campaign
+from lighttime.core.campaign.model import Campaign
+from lighttime.core.errors import InputError, warn
+from lighttime.core.formats.archive import index_archive
+from lighttime.core.formats.detect import ARCHIVES, MODELS, PREDICTIONS, Format
+from lighttime.core.formats.predictions import read_predictions
+from lighttime.core.formats.tags import open_tags
+
+OrbitKind = Literal["predicted", "dynamic"]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    campaign: Campaign
+    data: tuple[Path, ...]  # tag files and archives
+    truth: Path | None  # of a simulation, for the summary and the report alone
+    refused: tuple[InputError, ...]  # one for each file that was named and is of no use
+
+
+def gather(
+    paths: Iterable[Path],
+    campaign: Path | Campaign | None = None,
+    orbit: OrbitKind | None = None,
+    bin_s: float | None = None,
+    out: Path | None = None,
+) -> Inputs:
+    """`orbit` and `bin_s` override the campaign. Raises InputError if there is nothing to process."""
+    files = sort_files(paths, out)
+    draft = Draft(_campaign(files, campaign))
+    data = [path for path in files.of(*ARCHIVES, Format.TAGS) if _take(draft, files, path)]
+    if not data:
+        reasons = [str(problem) for problem in files.refused or files.skipped]
+        raise InputError("\n".join(reasons) or "no ranging data among the inputs; give CRD, TDM or tag files")
+    for path in files.of(*PREDICTIONS):
+        _take(draft, files, path)
+    draft.add_models(files.of(*MODELS))
+    for problem in files.skipped:
+        warn(f"{problem}; skipped")
+    try:
+        finished = draft.finish(orbit, bin_s)
+    except ValidationError as invalid:
+        error = invalid.errors()[0]
+        place = "".join(f"`{part}`: " for part in error["loc"][-1:])
+        raise InputError(place + error["msg"].removeprefix("Value error, ")) from None
+    truths = files.of(Format.TRUTH)
+    return Inputs(finished, tuple(data), truths[0] if len(truths) == 1 else None, tuple(files.refused))
+
+
+def _campaign(files: Files, given: Path | Campaign | None) -> Campaign:
+    if isinstance(given, Campaign):
+        return given
+    found = [given] if given else files.of(Format.CAMPAIGN)
+    if len(found) > 1:
+        raise InputError(f"{found[0]} and {found[1]} are both campaign files; choose one with --campaign")
+    return load_campaign(found[0]) if found else Campaign()
+
+
+def _take(draft: Draft, files: Files, path: Path) -> bool:
+    """Add what one file says to the draft, or list the file as refused."""
+    try:
+        if files.formats[path] == Format.TAGS:
+            draft.add_tags(open_tags(path))
+        elif files.formats[path] in PREDICTIONS:
+            draft.add_predictions(path, read_predictions(path))
+        else:
+            archive = index_archive(path)
+            if not archive.sessions:
+                raise archive.problems[0] if archive.problems else InputError("holds no ranges", path)
+            for session in archive.sessions:
+                draft.add_session(session)
+    except InputError as problem:
+        files.refused.append(problem)
+        return False
+    return True

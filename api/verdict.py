@@ -1,0 +1,29 @@
+"""Why a run gave nothing."""
+
+from lighttime.core.errors import InputError, LighttimeError, NoSignalError
+from lighttime.core.records.locks import LockState
+from lighttime.stream.outcome import Outcome
+
+_OF_INPUT = ("bad_file", "no_link", "not_covered")
+_MOST_REASONS = 10
+
+
+def failure(outcome: Outcome) -> LighttimeError | None:
+    """None if any normal point was formed from tags, or any archived one was used."""
+    if any(solution.final for solution in outcome.solutions.values()) or (outcome.points and outcome.counts["pairs"]):
+        return None
+    faults = [notice.message for notice in outcome.notices if notice.message and notice.reason in _OF_INPUT]
+    if not faults and outcome.points:
+        faults = [notice.message for notice in outcome.notices if notice.message] or ["no normal point could be used"]
+    if faults:
+        faults = list(dict.fromkeys(faults))
+        more = [f"and {len(faults) - _MOST_REASONS:,} more like these"] * (len(faults) > _MOST_REASONS)
+        return InputError("\n".join(faults[:_MOST_REASONS] + more))
+    if any(lock.state == LockState.AMBIGUOUS for lock in outcome.locks):
+        return NoSignalError("several signals fit the tags equally well; narrow the link's `pairing.delay_error_s`")
+    if pairs := outcome.counts["pairs"]:
+        return NoSignalError(f"{pairs:,} pairs were found, but too few in any bin for a normal point; lengthen --bin")
+    return NoSignalError(
+        "no signal was found in the tags; check that both ends are given, and widen the link's "
+        "`pairing.delay_error_s` and `pairing.rate_error` if the prediction or a clock may be further off"
+    )

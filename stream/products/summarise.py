@@ -1,0 +1,112 @@
+"""From a finished run to its summary."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from importlib.metadata import version
+from math import sqrt
+from statistics import fmean, median
+from typing import TYPE_CHECKING
+
+from lighttime.core.records.estimates import Estimate, Residual
+from lighttime.core.time.utc import format_utc
+from lighttime.filters.estimator.solution import Solution
+from lighttime.stream.outcome import Outcome
+from lighttime.stream.products.next_passes import next_passes
+from lighttime.stream.products.passes import biases_of, summarise_passes
+from lighttime.stream.products.summary import (
+    ClockOffset,
+    Counts,
+    Deviations,
+    ResidualStatistics,
+    StateValue,
+    StationSummary,
+    Summary,
+    TargetSummary,
+)
+
+if TYPE_CHECKING:
+    from lighttime.sim.truth import Truth
+
+
+def summarise(outcome: Outcome, warnings: Iterable[str] = (), truth: "Truth | None" = None) -> Summary:
+    solutions = dict(sorted(outcome.solutions.items()))
+    targets = {name: _target(outcome, own, own.final, truth) for name, own in solutions.items() if own.final}
+    notices = [*outcome.notices, *(notice for solution in solutions.values() for notice in solution.notices)]
+    dropped: Counter[str] = Counter()
+    for notice in notices:
+        dropped[notice.reason] += notice.count
+    said = [*sorted(warnings), *(notice.message for notice in notices), *outcome.scene.missing_models()]
+    return Summary(
+        software=f"lighttime {version('lighttime')}",
+        campaign=outcome.campaign.name,
+        counts=Counts(**outcome.counts),
+        dropped=dict(sorted((+dropped).items())),
+        passes=summarise_passes(outcome),
+        targets=targets,
+        models=outcome.scene.models_used(),
+        warnings=tuple(dict.fromkeys(filter(None, said))),
+    )
+
+
+def _target(outcome: Outcome, solution: Solution, final: Estimate, truth: "Truth | None") -> TargetSummary:
+    true = truth.values(final.target, final.time_ps) if truth else {}
+    state = {
+        name: StateValue(value=value, sigma=sigma, truth=true.get(name))
+        for name, value, sigma in zip(final.names, final.values, final.sigmas, strict=True)
+    }
+    observables = dict.fromkeys(residual.observable for residual in solution.residuals)
+    return TargetSummary(
+        epoch=format_utc(final.time_ps),
+        state=state,
+        residuals={
+            kind.value: _statistics([residual for residual in solution.residuals if residual.observable == kind])
+            for kind in observables
+        },
+        stations={
+            fit.station: StationSummary(
+                passes=fit.passes, points=fit.points, accepted=fit.accepted, biases=biases_of(fit)
+            )
+            for fit in solution.stations
+        },
+        next_passes=next_passes(outcome.scene, solution),
+        clocks={
+            terminal: tuple(
+                Deviations(
+                    averaging_time_s=row.tau_s,
+                    allan=row.allan,
+                    modified_allan=row.modified,
+                    time_deviation_s=row.time_s,
+                )
+                for row in series.stability
+            )
+            for terminal, series in solution.clocks.items()
+        },
+        clock_offsets=tuple(
+            ClockOffset(
+                first=pair.first,
+                second=pair.second,
+                time=format_utc(pair.times_ps[-1]),
+                offset_s=float(pair.offset_s[-1]),
+                sigma_s=float(pair.sigma_s[-1]),
+            )
+            for pair in solution.clock_differences
+        ),
+    )
+
+
+def _rms(values: Sequence[float]) -> float | None:
+    return sqrt(fmean(value**2 for value in values)) if values else None
+
+
+def _statistics(residuals: Sequence[Residual]) -> ResidualStatistics:
+    used = [residual for residual in residuals if residual.accepted]
+    smoothed_m = [residual.smoothed_m for residual in used if residual.smoothed_m is not None]
+    return ResidualStatistics(
+        count=len(residuals),
+        accepted=len(used),
+        median_absolute_prefit_m=median(abs(residual.prefit_m) for residual in used) if used else None,
+        rms_prefit_over_sigma=_rms([residual.prefit_m / residual.prefit_sigma_m for residual in used]),
+        postfit_rms_m=_rms([residual.postfit_m for residual in used]),
+        smoothed_mean_m=fmean(smoothed_m) if smoothed_m else None,
+        smoothed_rms_m=_rms(smoothed_m),
+    )
