@@ -20,6 +20,7 @@ class Scatter(Record):
     residual_ps: tuple[float, ...] = ()  # observed minus predicted delay
     paired: tuple[bool, ...] = ()
     fire_jitter_ps: tuple[float, ...] = ()  # the fire's departure from a regular train
+    off_track_ps: tuple[float, ...] = ()  # residual minus the track's; empty while there is no track
 
 
 class LockReport(Record):
