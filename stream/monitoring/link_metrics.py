@@ -31,6 +31,7 @@ class LinkMetrics(Observer):
         self._states: dict[_Labels, str] = {}
         self._state = add(Gauge, "lock_state", "1 for the state that a leg's pairing is in.", *_LEG, "state")
         self._pairs = add(Counter, "pairs_total", "Detections paired with their fire.", *_LEG)
+        self._pass_pairs = add(Gauge, "pass_pairs", "Pairs of the pass under way.", *_LEG)
         self._returns = add(Gauge, "return_rate_hertz", "Detections that are signal.", *_LEG)
         self._noise = add(Gauge, "noise_rate_hertz", "Detections that are not signal.", *_LEG)
         self._rms = add(Gauge, "single_shot_rms_seconds", "Scatter of the paired delays about the track.", *_LEG)
@@ -66,6 +67,7 @@ class LinkMetrics(Observer):
     def _lock(self, labels: _Labels, report: LockReport) -> None:
         self._enter(labels, report.state)
         self._pairs.labels(*labels).inc(report.pairs)
+        self._pass_pairs.labels(*labels).inc(report.pairs)
         self._returns.labels(*labels).set(report.return_rate_hz)
         self._noise.labels(*labels).set(report.noise_rate_hz)
         set_or_remove(self._rms, labels, _seconds(report.rms_ps))
@@ -74,8 +76,8 @@ class LinkMetrics(Observer):
 
     def _rest(self, labels: _Labels) -> None:
         self._enter(labels, IDLE)
-        self._returns.labels(*labels).set(0)
-        self._noise.labels(*labels).set(0)
+        for gauge in (self._pass_pairs, self._returns, self._noise):
+            gauge.labels(*labels).set(0)
         for gauge in (self._rms, self._offset, self._doubt):
             set_or_remove(gauge, labels, None)
 
@@ -83,7 +85,7 @@ class LinkMetrics(Observer):
         self._states.pop(labels, None)
         for state in _STATES:
             set_or_remove(self._state, (*labels, state), None)
-        for gauge in (self._returns, self._noise, self._rms, self._offset, self._doubt):
+        for gauge in (self._pass_pairs, self._returns, self._noise, self._rms, self._offset, self._doubt):
             set_or_remove(gauge, labels, None)
 
     def _enter(self, labels: _Labels, state: str) -> None:

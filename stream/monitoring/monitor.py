@@ -13,7 +13,9 @@ from lighttime.stream.monitoring.address import LOOPBACK, Address, parse_address
 from lighttime.stream.monitoring.estimate_metrics import EstimateMetrics
 from lighttime.stream.monitoring.health import Vitals
 from lighttime.stream.monitoring.link_metrics import LinkMetrics
+from lighttime.stream.monitoring.live import live_routes
 from lighttime.stream.monitoring.metrics import CONTENT_TYPE, Registry, StageMetrics
+from lighttime.stream.monitoring.recent import Recent
 from lighttime.stream.monitoring.server import Paced, Reply, Route, serving
 from lighttime.stream.observer import Commit, Health, Observer, Step
 
@@ -69,9 +71,10 @@ def _probe(troubles: Callable[[], list[str]]) -> Route:
 @contextmanager
 def monitor(campaign: Campaign, address: str | None = None) -> Iterator[Monitor]:
     """Listen on `[HOST:]PORT`; by default on loopback, at port 9532 or, if that is taken, at any free one."""
-    registry, vitals = Registry(), Vitals()
+    registry, vitals, recent = Registry(), Vitals(), Recent()
     observer = _Together(
         vitals,
+        recent,
         StageMetrics(registry, vitals, version("lighttime")),
         LinkMetrics(registry, campaign),
         EstimateMetrics(registry, campaign),
@@ -80,6 +83,7 @@ def monitor(campaign: Campaign, address: str | None = None) -> Iterator[Monitor]
         "/metrics": Paced(lambda _: Reply(registry.exposition(), CONTENT_TYPE), _METRICS_SHARE),
         "/healthz": _probe(vitals.faults),
         "/readyz": _probe(vitals.obstacles),
+        **live_routes(campaign.name, recent, vitals),
     }
     with serving(None if address is None else parse_address(address), routes) as bound:
         yield Monitor(observer, bound)

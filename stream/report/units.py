@@ -47,7 +47,7 @@ def quantity(value: float | None, symbol: str = "") -> str:
         return ""
     factor, shown = prefixed(value, symbol)
     number = value / factor
-    return _typeset(f"{number:,.0f}" if 999.5 <= abs(number) < 1e9 else f"{number:.3g}", shown)
+    return typeset(f"{number:,.0f}" if 999.5 <= abs(number) < 1e9 else f"{number:.3g}", shown)
 
 
 def uncertain(value: float, sigma: float, symbol: str = "", *, with_sigma: bool = True) -> str:
@@ -57,8 +57,8 @@ def uncertain(value: float, sigma: float, symbol: str = "", *, with_sigma: bool 
     factor, shown = prefixed(max(abs(value), sigma), symbol)
     decimals = min(max(1 - floor(log10(sigma / factor)), 0), 18)
     numbers = (value, sigma) if with_sigma else (value,)
-    return _typeset(" ± ".join(f"{number / factor:,.{decimals}f}" for number in numbers), shown)
+    return typeset(" ± ".join(f"{number / factor:,.{decimals}f}" for number in numbers), shown)
 
 
-def _typeset(number: str, symbol: str) -> str:
+def typeset(number: str, symbol: str = "") -> str:
     return f"{number} {symbol}".strip().replace("-", "\N{MINUS SIGN}")

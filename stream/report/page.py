@@ -1,0 +1,67 @@
+"""report.html: one page that holds all it shows, and runs no script."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from lighttime.core.formats.output import whole_file
+from lighttime.stream.outcome import Outcome
+from lighttime.stream.products.summary import Summary
+from lighttime.stream.report.markup import Html, document, note, section, stylesheet, table, tag, tiles
+from lighttime.stream.report.passes import detection_plots, pass_table
+from lighttime.stream.report.targets import target_sections
+
+if TYPE_CHECKING:
+    from lighttime.sim.truth import Truth
+
+_MOST_WARNINGS = 50
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+
+
+def write_report(outcome: Outcome, summary: Summary, path: Path, truth: "Truth | None" = None) -> None:
+    head = Html(f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><style>{stylesheet()}</style>')
+    page = document(
+        f"{summary.campaign}: lighttime report",
+        head,
+        _header(summary, simulated=truth is not None),
+        _totals(summary),
+        _warnings(summary),
+        pass_table(outcome, summary.passes),
+        detection_plots(outcome),
+        *(target_sections(outcome.solutions[name], target, truth) for name, target in summary.targets.items()),
+        section("Models", table(("Of", "Used"), summary.models.items(), words=2)),
+    )
+    with whole_file(path) as file:
+        file.write(page)
+
+
+def _header(summary: Summary, simulated: bool) -> Html:
+    facts = ["simulated"] if simulated else []
+    if summary.passes:
+        start, end = min(each.start for each in summary.passes), max(each.end for each in summary.passes)
+        facts.append(f"{start} to {end} UTC".replace("T", " ", 2))
+    return tag("header", tag("h1", summary.campaign), *(tag("span", fact) for fact in (*facts, summary.software)))
+
+
+def _totals(summary: Summary) -> Html:
+    counts = summary.counts
+    read = {"Fires": counts.fires, "Detections": counts.detections, "Ranges": counts.ranges, "Pairs": counts.pairs}
+    shown = {
+        "Passes": len(summary.passes),
+        **{label: count for label, count in read.items() if count},
+        "Normal points": counts.normal_points,
+        "Used": sum(each.accepted for each in summary.passes),
+        "Warnings": len(summary.warnings),
+    }
+    return tag("section", tiles(*((label, f"{count:,}") for label, count in shown.items())))
+
+
+def _warnings(summary: Summary) -> Html:
+    listed = [tag("li", warning) for warning in summary.warnings[:_MOST_WARNINGS]]
+    more = len(summary.warnings) - len(listed)
+    dropped = ", ".join(f"{count:,} ({reason.replace('_', ' ')})" for reason, count in summary.dropped.items())
+    return section(
+        "Warnings" if listed else "Dropped",
+        tag("ul", *listed) if listed else Html(),
+        note(f"summary.json has {more:,} more.") if more else Html(),
+        note(f"Dropped: {dropped}.") if dropped else Html(),
+    )

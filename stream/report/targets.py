@@ -1,0 +1,144 @@
+"""The report's part for one target: residuals, states and clocks."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lighttime.core.records.estimates import Estimate
+from lighttime.stream.products.summary import Deviations, StateValue, TargetSummary
+from lighttime.stream.report.axes import log_axis, time_axis
+from lighttime.stream.report.chart import HALF, QUARTER, THIRD, Mark, Series, chart, time_chart
+from lighttime.stream.report.fits import grouped, residual_chart, state_series
+from lighttime.stream.report.markup import Html, join, note, row, section, table
+from lighttime.stream.report.passes import BIAS_HEADINGS, bias_cells
+from lighttime.stream.report.units import measure_of, quantity, typeset, uncertain
+
+if TYPE_CHECKING:
+    from lighttime.filters.estimator.solution import Solution
+    from lighttime.sim.truth import Truth
+
+_MOST_STATES = 40
+_MOST_EPOCHS = 240
+
+
+def target_sections(solution: "Solution", summary: TargetSummary, truth: "Truth | None") -> Html:
+    name = solution.target
+    return join(
+        [
+            section(f"{name}: residuals", *_residuals(solution, summary)),
+            section(f"{name}: state", _state_table(summary), *_state_charts(solution, truth)),
+            section(f"{name}: clocks", *_clocks(summary)),
+        ]
+    )
+
+
+def _residuals(solution: "Solution", summary: TargetSummary) -> Iterator[Html]:
+    yield note("Observed minus computed, one-way. Bars are one sigma; an arrowhead marks a point beyond the edge.")
+    for observable, own in grouped(solution.residuals, lambda residual: residual.observable).items():
+        name = observable.replace("-", " ").capitalize()
+        yield row(
+            residual_chart(f"{name}, before each update", own, HALF),
+            residual_chart(f"{name}, smoothed", own, HALF, smoothed=True),
+        )
+    yield table(
+        ("Observable", "Points", "Used", "Median |prefit|", "RMS of prefit / sigma", "Postfit RMS", "Smoothed RMS"),
+        (
+            (
+                observable,
+                each.count,
+                each.accepted,
+                quantity(each.median_absolute_prefit_m, "m"),
+                quantity(each.rms_prefit_over_sigma),
+                quantity(each.postfit_rms_m, "m"),
+                quantity(each.smoothed_rms_m, "m"),
+            )
+            for observable, each in summary.residuals.items()
+        ),
+    )
+    if len(summary.stations) > 1:
+        yield table(
+            ("Station", "Passes", "Points", "Used", *BIAS_HEADINGS),
+            ((name, s.passes, s.points, s.accepted, *bias_cells(s.biases)) for name, s in summary.stations.items()),
+        )
+
+
+def _state_row(name: str, state: StateValue) -> tuple[str, ...]:
+    symbol = measure_of(name).symbol
+    return (
+        name,
+        uncertain(state.value, state.sigma, symbol, with_sigma=False),
+        quantity(state.sigma, symbol),
+        "" if state.truth is None else uncertain(state.truth, state.sigma, symbol, with_sigma=False),
+        "" if state.error_sigmas is None else typeset(f"{state.error_sigmas:+.2f}"),
+    )
+
+
+def _state_table(summary: TargetSummary) -> Html:
+    headings = (f"At {summary.epoch[:19].replace('T', ' ')} UTC", "Estimate", "Sigma", "Truth", "Error / sigma")
+    forecasts = (
+        (each.station, each.time[:16].replace("T", " "), uncertain(each.time_bias_s, each.sigma_s, "s"))
+        for each in summary.next_passes
+    )
+    return join(
+        [
+            table(headings, (_state_row(name, state) for name, state in summary.state.items())),
+            table(("Next pass at", "Rises, UTC", "Time bias to expect (positive: early)"), forecasts, words=2),
+        ]
+    )
+
+
+def _spread(estimates: Sequence[Estimate]) -> list[Estimate]:
+    return [estimates[k] for k in np.unique(np.linspace(0, len(estimates) - 1, _MOST_EPOCHS).astype(int))]
+
+
+def _state_charts(solution: "Solution", truth: "Truth | None") -> Iterator[Html]:
+    estimates, smoothed = _spread(solution.estimates), _spread(solution.smoothed)
+    truths = [truth.values(solution.target, each.time_ps) if truth else {} for each in estimates]
+    charts = []
+    for index, name in enumerate(solution.names[:_MOST_STATES]):
+        symbol = measure_of(name).symbol
+        early, late = (
+            state_series("filter", "orange", estimates, index),
+            state_series("smoothed", "blue", smoothed, index),
+        )
+        true = Series("truth", "ink", Mark.DASHES, early.x, np.array([each.get(name, np.nan) for each in truths]))
+        charts.append(time_chart(name, [late, true], symbol, QUARTER))
+        sigmas = [replace(each, y=each.sigma, sigma=None) for each in (early, late) if each.sigma is not None]
+        sizes = np.concatenate([each.y for each in sigmas])
+        if np.isfinite(true.y).any():
+            sigmas.insert(0, Series("filter's error", "ink", Mark.SPECKS, early.x, np.abs(early.y - true.y)))
+            sizes = np.r_[sizes / 3, sizes, np.nanmax(sigmas[0].y)]
+        up = log_axis(sizes, "", symbol, QUARTER.rows + 1)
+        charts.append(chart("sigma", sigmas, time_axis(early.x, QUARTER.columns), up, QUARTER))
+    yield row(*charts)
+    if len(solution.names) > _MOST_STATES:
+        yield note(f"These are the first {_MOST_STATES} of {len(solution.names)} states; estimates.csv has them all.")
+
+
+def _stability_chart(terminal: str, rows: Sequence[Deviations]) -> Html:
+    taus_s = np.array([each.averaging_time_s for each in rows])
+    allan = np.array([each.allan for each in rows], dtype=float)
+    modified = np.array([each.modified_allan for each in rows], dtype=float)
+    series = [
+        Series(label if mark == Mark.DOTS else "", colour, mark, taus_s, deviations)
+        for label, colour, deviations in (("Allan", "blue", allan), ("modified Allan", "orange", modified))
+        for mark in (Mark.LINE, Mark.DOTS)
+    ]
+    across = log_axis(taus_s, "averaging time", "s", THIRD.columns)
+    return chart(terminal, series, across, log_axis(np.r_[allan, modified], "deviation", "", THIRD.rows), THIRD)
+
+
+def _clocks(summary: TargetSummary) -> Iterator[Html]:
+    if charts := [_stability_chart(terminal, rows) for terminal, rows in summary.clocks.items() if rows]:
+        yield note("Allan deviations of the smoothed clocks. They read low where the link is noisier than the clock.")
+        yield row(*charts)
+    yield table(
+        ("Clock", "Minus clock", "At, UTC", "Offset"),
+        (
+            (each.first, each.second, each.time[:19].replace("T", " "), uncertain(each.offset_s, each.sigma_s, "s"))
+            for each in summary.clock_offsets
+        ),
+        words=3,
+    )
