@@ -13,6 +13,7 @@ from lighttime.core.campaign.stations import Station
 from lighttime.core.campaign.targets import Target
 from lighttime.core.constants import PS
 from lighttime.core.errors import InputError, warn
+from lighttime.core.formats.fields import target_name
 from lighttime.core.formats.sessions import Session
 from lighttime.core.formats.tags import TagFile
 from lighttime.core.orbit.bodies import BODIES, EARTH
@@ -37,6 +38,7 @@ class Draft:
         self._linked = {leg for link in given.links for leg in link.legs}
         self._new_legs: set[Leg] = set()
         self._ilrs_ids = {name: target.ilrs_id for name, target in given.targets.items()}
+        self._spellings = {name.lower(): name for name in given.stations}
         self._starts_ps: list[int] = []
         self._predictions: dict[Path, Sequence[Prediction]] = {}
         self._models = list(given.models)
@@ -49,10 +51,13 @@ class Draft:
 
     def add_tags(self, file: TagFile) -> None:
         """Tags that no link of the campaign reads are taken for a station's ranging to a reflector."""
-        terminal, target = file.terminal, file.target
-        if not terminal or not file.events:
-            missing = "`# event: fire` or `# event: detection`" if terminal else "`# terminal: NAME`"
+        if not file.terminal or not file.events:
+            missing = "`# event: fire` or `# event: detection`" if file.terminal else "`# terminal: NAME`"
             raise InputError(f"has no line {missing} above its rows; add it", file.path, 1)
+        target = self._target_named(file.target) if file.target else None
+        terminal = self._target_named(file.terminal)
+        if terminal != target and terminal not in self._given.targets:
+            terminal = self._station_named(file.terminal)
         if any(terminal in (leg.station, leg.target) and target in (None, leg.target) for leg in self._linked):
             return
         if not target:
@@ -78,20 +83,29 @@ class Draft:
             target = given.targets.get(name) or self._new_target(name, links)
             predictions = (*target.predictions, *owned[name])
             changes = {"ilrs_id": ilrs_id, "predictions": predictions, "orbit": orbit or target.orbit}
-            targets[name] = target.model_copy(update=changes)
+            targets[name] = Target.model_validate({**dict(target), **changes})
         stations = {leg.station: Station() for leg in sorted(self._new_legs)} | given.stations
         epoch = given.epoch
         if epoch is None and any(link.mode != Mode.REFLECTOR for link in links):
             epoch = min(self._starts_ps) // PS * PS
         name = given.name if "name" in given.model_fields_set else ", ".join(sorted(targets))
-        changes = {"name": name, "epoch": epoch, "models": self._models, "stations": stations, "targets": targets}
-        return Campaign.model_validate({**dict(given), **changes, "links": links})
+        parts = {"models": self._models, "stations": stations, "targets": targets, "links": links}
+        return Campaign.model_validate({**dict(given), **parts, "name": name, "epoch": epoch})
 
     def _add_legs(self, legs: Iterable[Leg], ilrs_id: str) -> None:
-        for leg in legs:
+        for found in legs:
+            leg = Leg(self._station_named(found.station), self._target_named(found.target), found.direction)
             self._ilrs_ids[leg.target] = self._ilrs_ids.get(leg.target) or ilrs_id
             if leg not in self._linked:
                 self._new_legs.add(leg)
+
+    def _station_named(self, name: str) -> str:
+        """As the campaign or the first file spells it."""
+        return name if name in self._given.stations else self._spellings.setdefault(name.lower(), name)
+
+    def _target_named(self, name: str) -> str:
+        plain = target_name(name)
+        return next((own for own in self._given.targets if target_name(own) == plain), plain)
 
     def _known(self, target: str) -> KnownTarget | None:
         return find_target(target, self._ilrs_ids[target])
@@ -99,7 +113,7 @@ class Draft:
     def _is_of(self, target: str, prediction: Prediction) -> bool:
         known, identity = self._known(target), prediction.identity
         return (
-            prediction.target == target.lower()
+            target_name(prediction.target) == target_name(target)
             or (bool(identity.ilrs_id) and identity.ilrs_id == self._ilrs_ids[target])
             or (known is not None and known is find_target(prediction.target, identity.ilrs_id))
             or (known is not None and identity.norad_id.lstrip("0") == str(known.norad_id))

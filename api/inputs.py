@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 from pydantic import ValidationError
 
@@ -17,8 +16,6 @@ from lighttime.core.formats.detect import ARCHIVES, MODELS, PREDICTIONS, Format
 from lighttime.core.formats.predictions import read_predictions
 from lighttime.core.formats.tags import open_tags
 
-OrbitKind = Literal["predicted", "dynamic"]
-
 
 @dataclass(frozen=True)
 class Inputs:
@@ -31,7 +28,7 @@ class Inputs:
 def gather(
     paths: Iterable[Path],
     campaign: Path | Campaign | None = None,
-    orbit: OrbitKind | None = None,
+    orbit: str | None = None,
     bin_s: float | None = None,
     out: Path | None = None,
 ) -> Inputs:

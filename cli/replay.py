@@ -43,7 +43,7 @@ def replay(
     from lighttime.stream.replay import replay as process
 
     with collected_warnings() as warnings:
-        inputs = gather(files, campaign, orbit and orbit.value, bin_s, out)
+        inputs = gather(files, campaign, orbit.value if orbit else None, bin_s, out)
         prepare_folder(out, force)
         refusals = [str(problem) for problem in inputs.refused]
         with monitored(metrics, inputs.campaign) as observer, progress("Processing") as advance:

@@ -70,7 +70,8 @@ class Segment:
     def restored(cls, state: Snapshot) -> Self:
         columns = {name: np.resize(state[name], BLOCK) for name in ("time_ps", "delay_ps", "residual_ps")}
         dense = state["dense"] and Dense(**{k: copy(v) for k, v in state["dense"].items()})
-        return cls(**(state | columns | {"dense": dense}))
+        fields: Snapshot = {**state, **columns, "dense": dense}
+        return cls(**fields)
 
     @property
     def _columns(self) -> tuple[Ints | Floats, ...]:

@@ -94,9 +94,9 @@ class TargetSummary(Record):
     epoch: str  # of `state`: the last normal point
     state: dict[str, StateValue]
     residuals: dict[str, ResidualStatistics]  # by observable
-    stations: dict[str, StationSummary] = {}
+    stations: dict[str, StationSummary]
     next_passes: tuple[NextPass, ...] = ()
-    clocks: dict[str, tuple[Deviations, ...]] = {}
+    clocks: dict[str, tuple[Deviations, ...]]
     clock_offsets: tuple[ClockOffset, ...] = ()
 
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 def write_products(
     outcome: Outcome, out: Path, warnings: Iterable[str] = (), truth: "Truth | None" = None, report: bool = True
 ) -> Summary:
-    """Each file appears whole. The summary comes last, so a folder that has one holds one run's products, all of them."""
+    """Each file appears whole. The summary comes last, so a folder that has one holds all of one run's products."""
     (out / folder.SUMMARY).unlink(missing_ok=True)
     stale = set(folder.products_in(out)) - {out / folder.FULL_RATE}
     solutions, alone = dict(sorted(outcome.solutions.items())), len(outcome.campaign.targets) == 1
