@@ -25,7 +25,7 @@ class _Band:
     def __init__(self, spectrum: ClockSpectrum, top_hz: float, seed: int, name: str) -> None:
         self._step_s = 1 / (4 * top_hz)
         self._purpose = (seed, "clock noise", name, repr(top_hz))
-        frequency_hz = np.fft.rfftfreq(_BLOCK, self._step_s)[1 : _BLOCK // 4]
+        frequency_hz = np.arange(1, _BLOCK // 4, dtype=np.float64) / (_BLOCK * self._step_s)
         share = low_pass(frequency_hz, top_hz) - low_pass(frequency_hz, top_hz / _BAND_RATIO)
         power = spectrum.phase_density(frequency_hz) * share * frequency_hz[0]
         # The samples are coefficients of a cubic B-spline, whose response is sinc^4.

@@ -118,7 +118,7 @@ class Route:
 
         start_s, end_s = self._stretches[stretch]
         step_s = 1.0 if self._trajectory.model.scale == Scale.TT else 4.0
-        offsets_s = np.arange(-_MARGIN, ceil((end_s - start_s) / step_s) + _MARGIN + 1) * step_s
+        offsets_s = np.arange(-_MARGIN, ceil((end_s - start_s) / step_s) + _MARGIN + 1, dtype=np.float64) * step_s
         events = self._trajectory.events(start_s, offsets_s)
         flown = flights(self._truth, self.leg, start_s, offsets_s, events)
 

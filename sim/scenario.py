@@ -10,7 +10,7 @@ from lighttime.core.campaign.file import load_toml
 from lighttime.core.campaign.forces import Forces
 from lighttime.core.campaign.links import Mode
 from lighttime.core.campaign.model import Campaign
-from lighttime.core.campaign.section import NotNegative, Positive, Section, Utc
+from lighttime.core.campaign.section import Positive, Section, Utc
 from lighttime.core.constants import DAY_S, PS
 from lighttime.core.errors import InputError
 from lighttime.sim.hardware import Terminal
@@ -23,7 +23,7 @@ class Passes(Section):
 
     longest_s: Annotated[float, Field(ge=1)] | None = None
     shortest_s: Annotated[float, Field(ge=1)] = 10.0
-    every_s: NotNegative = 0.0  # from the start of a link's pass to the start of its next, at least
+    every_s: Annotated[float, Field(ge=1)] | None = None  # a link takes only its first chance in each such period
     take_turns: bool = False  # a target serves one link at a time
 
     @model_validator(mode="after")
@@ -40,10 +40,10 @@ class Simulation(Section):
     duration_s: Annotated[float, Field(ge=1, le=30 * 366 * DAY_S)]
     seed: int = 1
     passes: Passes = Passes()
-    terminals: dict[str, Terminal] = {}
-    truth: dict[str, float] = {}  # by the name of a state, or "target:name"
-    errors: dict[str, float] = {}  # the truth minus the campaign's first guess; `*` stands for any text
-    forces: dict[str, Forces] = {}  # by target, if they are not as the campaign says
+    terminals: dict[str, Terminal] = Field(default_factory=dict)
+    truth: dict[str, float] = Field(default_factory=dict)  # keys as in [estimation.parameters]
+    errors: dict[str, float] = Field(default_factory=dict)  # the truth minus the campaign's first guess
+    forces: dict[str, Forces] = Field(default_factory=dict)  # by target, if they are not as the campaign says
     point_noise_m: Positive | None = None  # of each leg of a normal point made without tags; else from the photons
 
 

@@ -45,7 +45,7 @@ def schedule(truth: Truth, progress: Callable[[float], None] = lambda share: Non
         def advance(share: float, done: int = done) -> None:
             progress((done + share) / count)
 
-        passes += _choose(windows(truth, target, advance), truth.scenario.simulation.passes)
+        passes += _choose(windows(truth, target, advance), truth.scenario.simulation.passes, truth.scenario.span_s[0])
     return sorted(passes, key=lambda each: each.start_s)
 
 
@@ -57,7 +57,7 @@ def outlook(truth: Truth, leg: Leg, during: Pass, samples: int = 9) -> Outlook:
     return Outlook(offsets_s, seen.range_m, seen.elevation_rad, budget.photons, detection_probability(budget))
 
 
-def _choose(in_view: dict[Link, list[Span]], rules: Passes) -> Iterator[Pass]:
+def _choose(in_view: dict[Link, list[Span]], rules: Passes, origin_s: int) -> Iterator[Pass]:
     """Of links that could start together, the one that has waited longest goes first."""
     waiting = [(link, deque(spans)) for link, spans in in_view.items()]
     while True:
@@ -71,7 +71,8 @@ def _choose(in_view: dict[Link, list[Span]], rules: Passes) -> Iterator[Pass]:
         start_s, end_s = spans[0]
         end_s = min(end_s, start_s + int(rules.longest_s or end_s - start_s))
         yield Pass(link, start_s, end_s)
-        _forget_before(spans, max(end_s, start_s + round(rules.every_s)))
+        period_s = round(rules.every_s or 1)
+        _forget_before(spans, max(end_s, start_s + period_s - (start_s - origin_s) % period_s))
         if rules.take_turns:
             for _, others in waiting:
                 _forget_before(others, end_s)

@@ -36,7 +36,7 @@ class Turbulence:
     def coherence_length_m(self, airmass: Floats) -> Floats:
         """Fried's r0."""
         # eq. 21
-        return (0.423 * self._integral() * self._wavenumber**2 * airmass) ** -0.6
+        return np.asarray((0.423 * self._integral() * self._wavenumber**2 * airmass) ** -0.6)
 
     def path_noise_m(self, airmass: Floats) -> Floats:
         """RMS of the optical length of one passage."""
@@ -74,4 +74,4 @@ class Turbulence:
         strength = (2 * ratio) ** (5 / 3)
         offset = 0.54 * (np.pi / 2) ** 2 * strength * (1 - (1 + (np.pi * ratio) ** -2) ** (-1 / 6))
         added = 5.95 * strength * offset
-        return 1 / (np.sqrt(1 + (self.uplink_scintillation(airmass, waist_m) + 1) / added) - 1)
+        return np.asarray(1 / (np.sqrt(1 + (self.uplink_scintillation(airmass, waist_m) + 1) / added) - 1))
