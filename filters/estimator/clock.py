@@ -26,7 +26,7 @@ class ClockNoise:
 
     def allan_deviation(self, taus_s: Floats) -> Floats:
         weights = np.concatenate([[self.white_s, self.walk_per_s], self.sigmas**2])
-        return np.sqrt(_allan_variances(taus_s, self.memories_s) @ weights)
+        return np.asarray(np.sqrt(_allan_variances(taus_s, self.memories_s) @ weights))
 
     def step(self, interval_s: float) -> tuple[Floats, Floats]:
         """The transition of the states over an interval of either sign, and a root of the noise that they gain."""

@@ -40,6 +40,20 @@ class Estimator:
         self.layout = Layout(scene, target)
         self._reset()
 
+    def _reset(self) -> None:
+        self._points: list[NormalPoint] = []
+        self._before = 0  # how many of them came before the window
+        self._absent = 0  # and how many more that a restore did not bring back
+        self._forgotten = False  # the settled steps lack those before a restore
+        self._estimates: list[Estimate] = []
+        self._settled: list[Taken] = []
+        self._window: list[Taken] = []
+        self._last_ps: int | None = None
+        self._warned: set[str] = set()
+        self._warned_before: set[str] = set()
+        self._credit = 0
+        self._scale: float | None = None  # of the force noise, for the window's first step
+
     def feed(self, point: NormalPoint) -> list[Estimate | Notice]:
         """Take the next point in order of `time_ps`. One that cannot be used gives a counted notice."""
         self._points.append(point)
@@ -104,27 +118,14 @@ class Estimator:
             values, means, root = (np.array(anchor[key], float, order="C") for key in ("values", "means", "root"))
             if len(values) != self.layout.size or len(root) != len(self.layout.free):
                 raise InputError(f"the snapshot of {self.layout.target!r} has other states than the campaign file")
-            self._window = [resume(anchor["time_ps"], values, means, root, *_unpacked(snapshot["point"]))]
+            point = next(iter(_unpacked(snapshot["point"])), None)
+            self._window = [resume(anchor["time_ps"], values, means, root, point)]
             self._last_ps, self._scale, self._forgotten = anchor["time_ps"], anchor["scale"], True
             self._points = (_unpacked(snapshot["history"]) or list(earlier))[: snapshot["settled"]]
             self._before, self._absent = len(self._points), snapshot["settled"] - len(self._points)
         self._warned, self._warned_before = set(snapshot["warned"]), set(snapshot["warned"])
         for point in _unpacked(snapshot["window"]):
             self.feed(point)
-
-    def _reset(self) -> None:
-        self._points: list[NormalPoint] = []
-        self._before = 0  # how many of them came before the window
-        self._absent = 0  # and how many more that a restore did not bring back
-        self._forgotten = False  # the settled steps lack those before a restore
-        self._estimates: list[Estimate] = []
-        self._settled: list[Taken] = []
-        self._window: list[Taken] = []
-        self._last_ps: int | None = None
-        self._warned: set[str] = set()
-        self._warned_before: set[str] = set()
-        self._credit = 0
-        self._scale: float | None = None  # of the force noise, for the window's first step
 
     def _think_again(self) -> list[Notice]:
         notices: list[Notice] = []

@@ -33,12 +33,17 @@ class Explanation:
     what: str = ""
 
 
-def earlier_outlier(window: Sequence[Taken], rejected: list[int]) -> Iterator[Explanation]:
-    """The point that fits worst if the rejected ones are right."""
+def believed(window: Sequence[Taken], rejected: list[int]) -> list[Taken]:
+    """The window as it would be if the rejected points were right."""
     steps = [each.step for each in window]
     for k in rejected:
         steps[k] = replace(steps[k], used=(True,) * len(steps[k].used))
-    forced = run(window[0], steps[1:])
+    return run(window[0], steps[1:])
+
+
+def earlier_outlier(window: Sequence[Taken], rejected: list[int]) -> Iterator[Explanation]:
+    """The point that then fits worst."""
+    forced = believed(window, rejected)
     pairs = list(zip(forced, smooth(forced), strict=True))[1 : rejected[0]]
     if worst := [(surprises(*pair) * pair[0].step.used).max(initial=0) for pair in pairs]:
         culprit = 1 + int(np.argmax(worst))
@@ -85,13 +90,20 @@ def rougher_forces(layout: Layout, window: Sequence[Taken]) -> Iterator[Explanat
     steps, saved = [window[0].step], 0.0 if scale else -_UNFORESEEN_NOISE_COST
     for before, each in pairwise(window):
         step = rescaled(layout, before.step, each.step, scale)
-        if step.kick is not None and before.step.point is not None and step.kick[layout.free < layout.modelled].any():
-            step, saved = replace(step, kick=None), saved + _MANOEUVRE_COST
+        if before.step.point is not None and (plain := without_manoeuvre(layout, step)) is not step:
+            step, saved = plain, saved + _MANOEUVRE_COST
         steps.append(step)
     for factor, cost in _NOISE_COSTS.items():
         wider = max(scale, 1.0) * factor
         what = f"the path of {layout.target} has proved less certain than assumed: its noise is now {wider:.0f}-fold"
         yield Explanation(1, [replace(step, scale=wider) for step in steps[1:]], cost - saved, "force_noise", what)
+
+
+def without_manoeuvre(layout: Layout, step: Step) -> Step:
+    """The same object, if it has none."""
+    if step.kick is None or not (moving := step.kick[layout.free < layout.modelled].any(axis=0)).any():
+        return step
+    return replace(step, kick=None if moving.all() else step.kick[:, ~moving])
 
 
 def _span_s(window: Sequence[Taken], first: int) -> float:

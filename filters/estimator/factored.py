@@ -8,6 +8,7 @@ parameter: the error that one sigma of it causes. Those rows obey the mean's equ
 from math import copysign, sqrt
 
 import numpy as np
+from numba import int64
 
 from lighttime.core.arrays import Floats
 from lighttime.core.jit import kernel
@@ -89,7 +90,7 @@ def predict(means: Floats, root: Floats, transition: Floats, offset: Floats, noi
             for j in range(size):
                 total += transition[i, j] * means[row, j]
             moved[row, i] = total + offset[i] if row == 0 else total
-    return moved, _corner(_spread(root, transition, noise, np.int64(0)), 0, size, size)
+    return moved, _corner(_spread(root, transition, noise, int64(0)), 0, size, size)
 
 
 @kernel(fastmath=_REORDER)

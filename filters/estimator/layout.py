@@ -108,7 +108,7 @@ class Layout:
 
     def _unsurveyed(self) -> dict[str, float]:
         """The priors that let the filter find a telescope whose eccentricity was not given."""
-        sigmas = {}
+        sigmas: dict[str, float] = {}
         for station in self.stations:
             with suppress(InputError):  # a station without a position is refused with its points
                 if self.scene.station(station).on_marker:

@@ -191,4 +191,5 @@ def _bends(layout: Layout, values: Floats, leg: _Leg) -> Floats:
     bends = np.zeros((4, layout.size))
     bends[:3, : layout.modelled] = track.position_partials[0] * sqrt(curvature)
     bends[3] = leg.timing * sqrt(hypot(*track.velocity_m_s[0]) ** 2 * curvature + _GROUND_M_S2)
-    return bends[:, layout.free] * 0.5**0.25  # the square of a normal variable has the deviation sqrt(2)
+    bends *= 0.5**0.25  # the square of a normal variable has the deviation sqrt(2)
+    return bends[:, layout.free]

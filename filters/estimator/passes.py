@@ -17,6 +17,9 @@ from lighttime.filters.estimator.layout import TIME_BIAS, Layout
 from lighttime.filters.estimator.smoother import smooth_with_sums, smoothed_residuals_m
 from lighttime.filters.estimator.steps import Belief, Taken
 
+PASS_GATE = 0.8  # of a point's gate: there are fewer passes than points
+FEWEST_PASSES = 4  # to outvote one of them
+
 _PRIOR_SIGMAS = np.array([100.0, 1e-3])  # of the two biases: they matter only where a pass cannot tell them apart
 _USUAL_FLOORS = 1.5  # a sound pass's bias, in noise floors
 _RANGE = 0  # the row of an observation that holds its range, or its only leg
@@ -25,14 +28,17 @@ _RANGE = 0  # the row of an observation that holds its range, or its only leg
 @dataclass(frozen=True, slots=True, eq=False)
 class Pass:
     steps: list[int]
+    fitted: list[int]  # those of them that its biases come from
     fit: PassFit
-    surprise: float  # the size of its biases, in sigmas
+    misfit: float  # the chi-square that its biases explain
+    surprise: float  # their size in sigmas, allowing for those of a sound pass
 
 
-def fit_passes(layout: Layout, taken: Sequence[Taken], gate: float) -> tuple[list[Belief], list[Pass]]:
-    """The smoothed beliefs, and the passes in order of their first points."""
+def fit_passes(layout: Layout, taken: Sequence[Taken]) -> tuple[list[Belief], list[Pass]]:
+    """The smoothed beliefs, and the passes in order of their first points. `taken[0]` only gives the start."""
+    gate = PASS_GATE * layout.settings.gate_sigma
     members: dict[tuple[str, int], list[int]] = {}
-    for k, each in enumerate(taken):
+    for k, each in enumerate(taken[1:], start=1):
         if (point := each.step.point) is not None:
             members.setdefault((point.station, point.pass_start_ps), []).append(k)
     fitted = {name: _fitted(taken, steps, gate) for name, steps in members.items()}
@@ -121,6 +127,7 @@ def _fit(
         normal, right = share @ normal, share @ right
     strengths, axes = np.linalg.eigh((normal + normal.T) / 2)
     covariance = axes / (np.maximum(strengths, 0.0) + 1) @ axes.T
+    misfit = float(right @ covariance @ right)
     biases, covariance = covariance @ right * _PRIOR_SIGMAS, covariance * scale
     # A sound pass has errors that all its points share, which the noise floor stands for.
     usual_m2 = (_USUAL_FLOORS * noise_floor_m(layout, first.point.legs[0].leg)) ** 2
@@ -144,4 +151,4 @@ def _fit(
         time_bias_sigma_s=sqrt(covariance[1, 1]),
         suspect=not used and surprise > gate,
     )
-    return Pass(steps, fit, surprise)
+    return Pass(steps, fitted, fit, misfit, surprise)

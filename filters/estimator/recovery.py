@@ -20,6 +20,7 @@ from lighttime.filters.estimator import explanations
 from lighttime.filters.estimator.allowances import least_scale
 from lighttime.filters.estimator.explanations import Explanation
 from lighttime.filters.estimator.layout import Layout
+from lighttime.filters.estimator.passes import FEWEST_PASSES, PASS_GATE, fit_passes
 from lighttime.filters.estimator.steps import Step, Taken, run
 
 RUN = 4  # rejections in a row that call for an explanation
@@ -40,13 +41,14 @@ def recover(layout: Layout, window: Sequence[Taken]) -> tuple[list[Taken] | None
     count = len(rejected)
     if count < RUN or (count > 4 * RUN and count % (count // RUN)):
         return None, []
+    if observable == Observable.RANGE and (mended := _without_earlier_fault(layout, window, rejected)):
+        return mended
     size_m, fault = max(abs(window[k].prefit_m).max() for k in rejected), []
     if not _is_station_fault(layout, window, rejected, row):
         candidates = _explanations(layout, window, rejected, size_m, rejected is everyone)
     else:
         candidates = explanations.rougher_forces(layout, window) if _faults_are_common(window) else iter(())
-        what = f"the ranges of {newest.point.station} are {window[-1].prefit_m[row]:+.3f} m off, and are left out"
-        fault = [_notice(layout, window[rejected[0]].step, "station_fault", what)] if count == RUN else []
+        fault = [_fault(layout, newest, window[-1].prefit_m[row])] if count == RUN else []
     best, best_gain = None, 0.0
     for explanation in candidates:
         first = explanation.first
@@ -99,26 +101,49 @@ def _rejected(window: Sequence[Taken], observable: Observable, station: str | No
 
 
 def _pass_of(point: NormalPoint | None) -> tuple[str, int] | None:
-    return point and (point.station, point.pass_start_ps)
+    return None if point is None else (point.station, point.pass_start_ps)
+
+
+def _without_earlier_fault(
+    layout: Layout, window: Sequence[Taken], rejected: list[int]
+) -> tuple[list[Taken], list[Notice]] | None:
+    """A biased pass that was taken in makes the next ones look wrong."""
+    passes = [each for each in fit_passes(layout, explanations.believed(window, rejected))[1] if each.fit.accepted]
+    gate, worst = layout.settings.gate_sigma, max(passes, key=lambda each: each.misfit)
+    if len(passes) < FEWEST_PASSES or worst.surprise < PASS_GATE * gate or set(worst.steps) & set(rejected):
+        return None
+    steps = [replace(each.step, banned=True) if k in worst.steps else each.step for k, each in enumerate(window)]
+    again = run(window[0], steps[1:], gate, bend=True)
+    faulty = any(each.fit.accepted and each.surprise > PASS_GATE * gate for each in fit_passes(layout, again)[1])
+    if faulty or not all(all(again[k].step.used) for k in rejected):
+        return None
+    return again, [_fault(layout, steps[worst.steps[0]], worst.fit.range_bias_m)]
 
 
 def _is_station_fault(layout: Layout, window: Sequence[Taken], rejected: list[int], row: int) -> bool:
-    observations = [seen for k in rejected if (seen := window[k].step.observation)]
-    passes = {_pass_of(window[k].step.point) for k in rejected}
-    if observations[-1].observables[row] != Observable.RANGE or len(passes) > 1:
+    """Whether the rejected ranges are of one pass, all of which a range bias and a time bias explain."""
+    seen, name = window[-1].step.observation, _pass_of(window[-1].step.point)
+    assert seen is not None
+    own = [k for k, each in enumerate(window) if _pass_of(each.step.point) == name]
+    if seen.observables[row] != Observable.RANGE or not set(rejected) <= set(own) or own[0] == 0:
         return False
     if layout.on_earth_prediction:  # its corrections are meant to take up a whole pass
         return False
-    earlier = {
-        _pass_of(each.step.point) for k, each in enumerate(window[: rejected[0]]) if not k or any(each.step.used)
-    }
-    if earlier & passes or earlier == {None}:  # the pass began well, or nothing but the prior speaks against it
-        return False
-    residuals_m = np.array([window[k].prefit_m[row] for k in rejected])
-    weights = 1 / np.sqrt([window[k].prefit_m2[row] for k in rejected])
-    design = np.array([[1.0, seen.range_rate_m_s] for seen in observations]) * weights[:, None]
-    left = residuals_m * weights - design @ np.linalg.lstsq(design, residuals_m * weights)[0]
-    return bool(np.mean(left**2) < 9)
+    if window[0].step.point is None and not any(any(each.step.used) for each in window[: own[0]]):
+        return False  # nothing but the prior speaks against it
+    steps = [
+        replace(each.step, used=(False,) * len(each.step.used)) if k in own else each.step
+        for k, each in enumerate(window)
+    ]
+    again = run(window[own[0] - 1], steps[own[0] :])
+    points = [again[k - own[0] + 1] for k in own]
+    began_well = any(window[k].step.used[row] for k in own)
+    weights = np.array([(each.step.noise_m2 if began_well else each.prefit_m2)[row] for each in points]) ** -0.5
+    design = (
+        np.array([[1.0, seen.range_rate_m_s] for each in points if (seen := each.step.observation)]) * weights[:, None]
+    )
+    residuals = np.array([each.prefit_m[row] for each in points]) * weights
+    return bool(np.mean((residuals - design @ np.linalg.lstsq(design, residuals)[0]) ** 2) < 9)
 
 
 def _explanations(
@@ -151,3 +176,9 @@ def _notice(layout: Layout, step: Step, reason: str, what: str) -> Notice:
     return Notice(
         reason=reason, message=message, station=step.point.station, target=layout.target, time_ps=step.time_ps
     )
+
+
+def _fault(layout: Layout, step: Step, bias_m: float) -> Notice:
+    assert step.point is not None
+    what = f"the ranges of {step.point.station} are {bias_m:+.3f} m off what other passes say, and are left out for now"
+    return _notice(layout, step, "station_fault", what)

@@ -11,7 +11,7 @@ from lighttime.core.records.base import Notice
 from lighttime.core.records.estimates import Estimate, Forecast, Residual
 from lighttime.core.time.utc import format_utc
 from lighttime.filters.estimator.clock_series import ClockDifference, ClockSeries, clock_differences, clock_series
-from lighttime.filters.estimator.hindsight import review
+from lighttime.filters.estimator.hindsight import Review, review
 from lighttime.filters.estimator.layout import Layout
 from lighttime.filters.estimator.passes import fit_stations
 from lighttime.filters.estimator.reports import correlation_of, estimate_of
@@ -26,8 +26,9 @@ class Solution:
     def __init__(self, layout: Layout, taken: Sequence[Taken], estimates: Sequence[Estimate]) -> None:
         self.target, self.names, self.estimates = layout.target, layout.names, tuple(estimates)
         self._layout = layout
-        self._taken, self._beliefs, passes = review(layout, taken) if taken else ([], [], [])
-        self.passes = tuple(each.fit for each in passes)
+        judged = review(layout, taken) if taken else Review()
+        self._taken, self._beliefs, self._withdrawn = judged.taken, judged.beliefs, judged.withdrawn
+        self.passes = tuple(each.fit for each in judged.passes)
         self.stations = fit_stations(self.passes)
         self.smoothed = tuple(
             estimate_of(layout, self._taken[k].step, self._beliefs[k], self._in_hindsight(k, estimate))
@@ -48,8 +49,11 @@ class Solution:
 
     @property
     def notices(self) -> tuple[Notice, ...]:
-        """One for each pass that was left out for its biases."""
+        """One for each pass that was left out for its biases, and one if the filter's alarms were false."""
         notices = []
+        if self._withdrawn:
+            message = f"in hindsight, the path of {self.target} needs neither a manoeuvre nor more noise"
+            notices.append(Notice(reason="false_alarm", message=message, target=self.target))
         for fit in (fit for fit in self.passes if fit.suspect):
             message = (
                 f"{fit.station}'s pass of {self.target} from {format_utc(fit.start_ps, 0)} has a "

@@ -39,7 +39,7 @@ class Belief:
 
     def covariance(self, partials: Floats) -> Floats:
         root = partials @ np.hstack([self.root, self.means[1:].T])
-        return root @ root.T
+        return np.asarray(root @ root.T)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -117,7 +117,7 @@ def linearise(
         offset += (reached - about)[layout.free]
         reached = reached.copy()
         reached[layout.free] = about[layout.free]
-    observation = point and observe(layout, point, reached, (time_ps - previous.time_ps) / PS)
+    observation = observe(layout, point, reached, (time_ps - previous.time_ps) / PS) if point else None
     used = (True,) * len(observation.observables) if observation else ()
     return Step(time_ps, reached, transition, offset, noise, point, observation, forces, scale, used=used)
 
