@@ -84,7 +84,9 @@ class IntegratedMotion:
     def track(self, epoch: Instant, values: Floats, offsets_s: Floats, partials: bool = False) -> Track:
         solutions = integrate(self.equations, epoch, values, np.asarray(offsets_s, float), partials)
         found = solutions[:, :3, 0].copy(), solutions[:, 3:6, 0].copy(), solutions[:, 6, 0].copy()
-        return Track(*found, solutions[:, :3, 1:].copy(), solutions[:, 6, 1:].copy()) if partials else Track(*found)
+        if not partials:
+            return Track(*found)
+        return Track(*found, solutions[:, :3, 1:].copy(), solutions[:, 6, 1:].copy(), solutions[:, 3:6, 1:])
 
     def models_used(self) -> dict[str, str]:
         return {name: force.description for name, force in self._forces.items()}
