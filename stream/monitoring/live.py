@@ -104,7 +104,7 @@ def _overview(view: View) -> Html:
     for link in view.links:
         query = urlencode({"station": link.station, "target": link.target}, errors="replace")
         legs = [(leg_title(leg), _badge(own), *_figures(own)) for leg, own in link.legs.items()]
-        for title, *cells in legs or [(f"{link.station}, {link.target}", "", "", "", "", "")]:
+        for title, *cells in legs or [(f"{link.station}, {link.target}", Html(), "", "", "", "")]:
             name = tag("b", title) if link is view.chosen else title
             rows.append((tag("a", name, href=f"?{query}"), *cells, f"{link.point_count:,}"))
     return tag("section", table(("Leg", "State", *_FIGURES, "Normal points"), rows, words=2))

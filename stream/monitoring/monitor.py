@@ -79,7 +79,7 @@ def monitor(campaign: Campaign, address: str | None = None) -> Iterator[Monitor]
         LinkMetrics(registry, campaign),
         EstimateMetrics(registry, campaign),
     )
-    routes = {
+    routes: dict[str, Route] = {
         "/metrics": Paced(lambda _: Reply(registry.exposition(), CONTENT_TYPE), _METRICS_SHARE),
         "/healthz": _probe(vitals.faults),
         "/readyz": _probe(vitals.obstacles),

@@ -71,7 +71,8 @@ def log_axis(values: Floats, name: str, symbol: str, most: int) -> Axis:
     ticks = [(10.0**k, _power_of_ten(k)) for k in range(low, high + 1, ceil((high - low) / most))]
 
     def place(values: Floats) -> Floats:
-        return (np.log10(np.maximum(values, 10.0**low)) - low) / (high - low)
+        powers: Floats = np.log10(np.maximum(values, 10.0**low))
+        return (powers - low) / (high - low)
 
     return Axis(place, ticks, ", ".join(filter(None, (name, symbol))))
 
