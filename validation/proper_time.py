@@ -12,6 +12,7 @@ from lighttime.core.campaign.model import Campaign
 from lighttime.core.constants import DAY_S, L_B, C
 from lighttime.core.link.scene import Scene
 from lighttime.core.orbit.bodies import BODIES, MAJOR, MARS, SUN
+from lighttime.core.orbit.dynamics.integrated import IntegratedMotion
 from lighttime.core.orbit.ephemeris import default_ephemeris
 from lighttime.core.orbit.proper_time import ASTEROID_POTENTIAL
 from lighttime.core.orbit.time_budget import TimeBudget, time_budget
@@ -58,6 +59,7 @@ def budget_s() -> tuple[dict[str, float], float]:
     step_s = 120.0
     scene, offsets_s = _orbiter(), np.arange(0, YEAR_S + 1, step_s)
     model = scene.target_model("orbiter")
+    assert isinstance(model.motion, IntegratedMotion)
     events = model.events(EPOCH, model.nominal(EPOCH), offsets_s)
     weights_s = np.resize([14.0, 32.0, 12.0, 32.0], len(offsets_s)) * 2 * step_s / 45 / (1 - L_B)
     weights_s[[0, -1]] /= 2
@@ -66,9 +68,8 @@ def budget_s() -> tuple[dict[str, float], float]:
     dragging = np.zeros(len(offsets_s))
     for code in MAJOR:
         body = scene.ephemeris.states(code, EPOCH, offsets_s)
-        own = potentials[BODIES[code].name] = BODIES[code].gm / np.linalg.norm(
-            events.states[:, :3] - body[:, :3], axis=1
-        )
+        gm = model.motion.equations.gm if code == MARS else BODIES[code].gm  # the gravity field has its own
+        own = potentials[BODIES[code].name] = gm / np.linalg.norm(events.states[:, :3] - body[:, :3], axis=1)
         dragging += own * (velocity * body[:, 3:]).sum(axis=1)
     total, solar = sum(potentials.values()), potentials[BODIES[SUN].name]
     rates = {name: -potential / C**2 for name, potential in potentials.items()} | {

@@ -1,6 +1,6 @@
 """A ground terminal."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -29,6 +29,7 @@ class Station(Section):
     system_delay_s: float = 0.0
     weather: StationWeather | None = None  # used where the data bring none
     clock: Clock = Clock()
+    keeps: Literal["utc", "proper_time"] = "utc"  # its clock is steered, or runs free from the campaign's epoch
 
     @model_validator(mode="after")
     def _has_at_most_one_place(self) -> Self:

@@ -1,5 +1,6 @@
 """The light path in vacuum between a station and a target, in either frame."""
 
+from math import sqrt
 from typing import Protocol
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from lighttime.core.arrays import Floats
 from lighttime.core.constants import C
 from lighttime.core.errors import CoverageError
+from lighttime.core.jit import kernel
 from lighttime.core.link.light_time import solve_barycentric, solve_geocentric, to_geocentre
 from lighttime.core.orbit.bodies import BODIES, MAJOR
 from lighttime.core.orbit.ephemeris import Ephemeris
@@ -17,21 +19,25 @@ _BODIES = np.array(MAJOR), np.array([(BODIES[code].gm, BODIES[code].radius_m) fo
 _NO_BODIES = np.empty(0, np.int64), np.empty((0, 2))
 
 
-class Ground(Protocol):
+class Turning(Protocol):
     def state_and_zenith(self, epoch: Instant, offsets_s: Floats) -> tuple[Floats, Floats, Floats]:
         """GCRS positions, velocities and zeniths at TT instants."""
 
 
+@kernel
 def local_axes(stations: Floats) -> Floats:
     """East, north and up as the columns of (n, 3, 3), from rows of position, velocity and zenith."""
     axes = np.empty((len(stations), 3, 3))
-    east, up = stations[:, 3:6] / np.sqrt((stations[:, 3:6] ** 2).sum(axis=1))[:, None], stations[:, 6:]
-    axes[:, :, 0], axes[:, :, 2] = east, up
-    axes[:, :, 1] = up[:, (1, 2, 0)] * east[:, (2, 0, 1)] - up[:, (2, 0, 1)] * east[:, (1, 2, 0)]
+    for i in range(len(stations)):
+        speed = sqrt(stations[i, 3] ** 2 + stations[i, 4] ** 2 + stations[i, 5] ** 2)
+        for j in range(3):
+            a, b = (j + 1) % 3, (j + 2) % 3
+            north = stations[i, 6 + a] * stations[i, 3 + b] - stations[i, 6 + b] * stations[i, 3 + a]
+            axes[i, j, 0], axes[i, j, 1], axes[i, j, 2] = stations[i, 3 + j] / speed, north / speed, stations[i, 6 + j]
     return axes
 
 
-def _stations(site: Ground, epoch: Instant, offsets_s: Floats, shift_m: Floats | None) -> Floats:
+def _stations(site: Turning, epoch: Instant, offsets_s: Floats, shift_m: Floats | None) -> Floats:
     tt = Instant(epoch.seconds, epoch.fraction, Scale.TT)
     stations = np.concatenate(site.state_and_zenith(tt, offsets_s), axis=1)
     if shift_m is not None:
@@ -40,7 +46,7 @@ def _stations(site: Ground, epoch: Instant, offsets_s: Floats, shift_m: Floats |
 
 
 def geocentric_path(
-    site: Ground,
+    site: Turning,
     epoch: Instant,
     offsets_s: Floats,
     targets: Floats,
@@ -59,7 +65,7 @@ def geocentric_path(
 
 def barycentric_path(
     ephemeris: Ephemeris,
-    site: Ground,
+    site: Turning,
     epoch: Instant,
     offsets_s: Floats,
     targets: Floats,

@@ -6,13 +6,15 @@ from threading import RLock
 from typing import TYPE_CHECKING
 
 from lighttime.core.campaign.model import Campaign
+from lighttime.core.constants import C
+from lighttime.core.earth.geodesy import potential_drop
 from lighttime.core.earth.model import Earth
 from lighttime.core.earth.site import Site
 from lighttime.core.errors import InputError
 from lighttime.core.formats.detect import MODELS, PREDICTIONS, Format, detect
 from lighttime.core.formats.predictions import read_predictions
 from lighttime.core.link.delay import DelayModel, PredictedDelay
-from lighttime.core.link.target_model import Mounting, TargetModel
+from lighttime.core.link.target_model import Ground, Mounting, TargetModel
 from lighttime.core.orbit.assembly import Assembly, World
 from lighttime.core.orbit.bodies import EARTH, name_of
 from lighttime.core.orbit.catalogue import find_target
@@ -49,11 +51,22 @@ class Scene:
         kernels = [*self._of(Format.SPK, Format.PCK), *(path for paths in self._kernels.values() for path in paths)]
         self.ephemeris = Ephemeris(dict.fromkeys(kernels)) if kernels else default_ephemeris()
         self._built: dict[str, tuple[Assembly, TargetModel]] = {}
-        self._ground: dict[str, tuple[Site, float]] = {}
+        self._ground: dict[str, Ground] = {}
         self._lock = RLock()
 
     def station(self, name: str) -> Site:
-        return self._site_and_wavelength(name)[0]
+        return self.ground(name).site
+
+    def ground(self, name: str) -> Ground:
+        if name not in self._ground:
+            with self._lock:
+                section, origin_ps = self.campaign.stations[name], self.campaign.epoch
+                site, free = self.earth.site(name, section), section.keeps == "proper_time"
+                if free and origin_ps is None:
+                    raise InputError(f"station {name} keeps its proper time, so the campaign needs an `epoch`")
+                rate = potential_drop(site.latitude_rad, site.height_m) / C**2 if free else 0.0
+                self._ground[name] = Ground(site, section.wavelength_nm, rate, origin_ps or 0)
+        return self._ground[name]
 
     def add_prediction(self, target: str, prediction: Prediction) -> None:
         """Of predictions that overlap the newest wins, in whatever order they came. Models in use stay valid."""
@@ -84,7 +97,7 @@ class Scene:
                 used["ephemeris"] = self.ephemeris.source(EARTH)
             if assembly.ground is not None:
                 used[f"{name_of(assembly.ground).lower()}_rotation"] = self.ephemeris.source(assembly.ground, True)
-            origins = [*(prediction.origin for prediction in self._predictions[name]), *self._kernels[name]]
+            origins = [*(prediction.origin for prediction in self._predictions[name]), *map(str, self._kernels[name])]
             if files := sorted({Path(origin).name for origin in origins if origin}):
                 used[f"{name}.predictions"] = ", ".join(files)
             if offset_m := model.mounting.reflector_offset_m:
@@ -112,19 +125,12 @@ class Scene:
             prediction
             for prediction in predictions
             if prediction.target == name.lower()
-            or (known and known.norad_id and prediction.identity.norad_id == known.norad_id)
+            or (known and known.norad_id and prediction.identity.norad_id.lstrip("0") == str(known.norad_id))
             or (known and find_target(prediction.target, prediction.identity.ilrs_id) is known)
         ]
         if not own:
             raise InputError(f"holds {', '.join(held[:10])}, but not {name}; name the target as the file does", path)
         return own
-
-    def _site_and_wavelength(self, name: str) -> tuple[Site, float]:
-        if name not in self._ground:
-            with self._lock:
-                section = self.campaign.stations[name]
-                self._ground[name] = self.earth.site(name, section), section.wavelength_nm
-        return self._ground[name]
 
     @cached_property
     def _forces(self) -> "ForceModels":
@@ -140,9 +146,10 @@ class Scene:
         world = World(self.ephemeris, self.earth.orientation, campaign.epoch, lambda: self._forces)
         assembly = Assembly(name, target, world, predictions, [*shared, *self._kernels[name]])
         known = find_target(name, target.ilrs_id)
-        offsets_m = [target.reflector_offset_m, known and known.reflector_offset_m]
+        of_reflector = target.orbit == "predicted" and predictions and all(p.of_reflector for p in predictions)
+        offsets_m = [target.reflector_offset_m, 0.0 if of_reflector else known and known.reflector_offset_m]
         offsets_m += [p.reflector_offset_m for p in sorted(predictions, key=lambda p: p.precedence, reverse=True)]
         offset_m = next((offset_m for offset_m in offsets_m if isinstance(offset_m, float | int)), 0.0)
         stations = sorted({leg.station for link in campaign.links if link.target == name for leg in link.legs})
         mounting = Mounting(offset_m, assembly.ground)
-        return assembly, TargetModel(assembly.motion, mounting, self.ephemeris, stations, self._site_and_wavelength)
+        return assembly, TargetModel(assembly.motion, mounting, self.ephemeris, stations, self.ground)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lighttime.core.arrays import Floats
-from lighttime.core.constants import L_G, C
+from lighttime.core.constants import L_G, PS, C
 from lighttime.core.earth.site import Site
 from lighttime.core.link import light_time as column
 from lighttime.core.link.conditions import STANDARD, Conditions
@@ -22,6 +22,7 @@ from lighttime.core.time.instant import Instant, Scale
 
 GAMMA = "gamma"
 _SINE_STEP = 1e-6
+_SINE_STEPS = np.array([[0.0], [_SINE_STEP]])
 _SIGNS = {Direction.UP: 1.0, Direction.DOWN: -1.0}
 
 
@@ -50,7 +51,7 @@ class Events:
 class LightTime:
     """One leg for each event. A round trip lasts the up leg's interval minus the down leg's."""
 
-    interval_s: Floats  # the target's coordinate time minus the station's TT: positive up, negative down
+    interval_s: Floats  # the target's coordinate time minus the station's time: positive up, negative down
     rate: Floats  # of the interval, by the target's time
     partials: Floats | None  # (n, p), at fixed coordinate time of the target
     elevation_rad: Floats
@@ -64,6 +65,16 @@ class Mounting:
     ground: int | None = None  # the body that it stands on
 
 
+@dataclass(frozen=True)
+class Ground:
+    """A station as its light paths need it."""
+
+    site: Site
+    wavelength_nm: float  # its usual one
+    rate: float = 0.0  # at which its time gains on TT: none if it is steered to UTC
+    origin_ps: int = 0  # the reading at which the two agree
+
+
 class TargetModel:
     """A `Motion` with more parameters: PPN gamma, and the offset of each station east, north and up."""
 
@@ -73,9 +84,8 @@ class TargetModel:
         mounting: Mounting,
         ephemeris: Ephemeris,
         stations: Sequence[str],
-        ground: Callable[[str], tuple[Site, float]],
+        ground: Callable[[str], Ground],
     ) -> None:
-        """`ground` gives a station's site and its usual wavelength."""
         self.motion, self.centre, self.scale = motion, motion.centre, motion.scale
         self.mounting, self._ephemeris, self._ground = mounting, ephemeris, ground
         self._own = len(motion.parameters)
@@ -129,7 +139,7 @@ class TargetModel:
         self, events: Events, station: str, direction: Direction, conditions: Conditions = STANDARD
     ) -> LightTime:
         """With Shapiro delay, troposphere and reflector offset; without clocks, system delays or biases."""
-        site, wavelength_nm = self._ground(station)
+        ground = self._ground(station)
         rows, stations = self._path(events, station, direction)
         per_m = _SIGNS[direction] / C
         sines = np.minimum(np.maximum(rows[:, column.SINE], -1.0), 1.0)
@@ -139,13 +149,16 @@ class TargetModel:
         if conditions.applied.troposphere:
             interval_s = leg[:, 0] + per_m * extra_m
         else:
-            wavelength_nm = conditions.wavelength_nm or wavelength_nm
-            air_m = site.troposphere_m(np.concatenate([sines, sines - _SINE_STEP]), wavelength_nm, conditions.weather)
-            air_m, lower_m = air_m[: len(sines)], air_m[len(sines) :]
+            wavelength_nm = conditions.wavelength_nm or ground.wavelength_nm
+            air_m, lower_m = ground.site.troposphere_m(sines - _SINE_STEPS, wavelength_nm, conditions.weather)
             interval_s = leg[:, 0] + per_m * (air_m + extra_m)
             leg = (
                 leg + ((air_m - lower_m) * (per_m / _SINE_STEP))[:, None] * rows[:, column.SINE : column.SINE_RATE + 1]
             )
+        rate = leg[:, column.RATE]
+        if ground.rate:
+            since_s = (events.epoch.reading_ps - ground.origin_ps) / PS + events.offsets_s
+            interval_s, rate = interval_s - ground.rate * (since_s - interval_s), rate - ground.rate
         partials = None
         if events.track.position_partials is not None:
             by_position = leg[:, None, column.BY_POSITION : column.RATE]
@@ -154,7 +167,7 @@ class TargetModel:
             if (east := self._indices.get(f"{station}.east_m")) is not None:
                 by_station = rows[:, None, column.SIMULTANEITY :] - by_position
                 partials[:, east : east + 3] = (by_station @ local_axes(stations))[:, 0]
-        return LightTime(interval_s, leg[:, column.RATE], partials, np.arcsin(sines))
+        return LightTime(interval_s, rate, partials, np.arcsin(sines))
 
     def geometry(self, events: Events, station: str, direction: Direction) -> Geometry:
         rows, stations = self._path(events, station, direction)
@@ -166,7 +179,9 @@ class TargetModel:
 
     def _path(self, events: Events, station: str, direction: Direction) -> tuple[Floats, Floats]:
         east = self._indices.get(f"{station}.east_m")
-        shift_m = None if east is None or not any(events.values[east : east + 3]) else events.values[east : east + 3]
-        site, gamma = self._ground(station)[0], float(events.values[self._indices[GAMMA]])
+        shift_m = (
+            None if east is None or not any(events.values[east : east + 3].tolist()) else events.values[east : east + 3]
+        )
+        site, gamma = self._ground(station).site, float(events.values[self._indices[GAMMA]])
         path = site, events.epoch, events.offsets_s, events.states, _SIGNS[direction], gamma, shift_m
         return geocentric_path(*path) if self.scale == Scale.TT else barycentric_path(self._ephemeris, *path)

@@ -155,6 +155,7 @@ class Assembly:
     def _from_predictions(self, body: int, predictions: Sequence[Prediction], pieces: list[Piece]) -> Motion:
         ephemeris, orientation = self._world.ephemeris, self._world.orientation
         motion: Motion
+        states: Callable[[Instant, Floats], Floats]
         if body == EARTH and all(map(_orbits_earth, predictions)) and all(map(_ends_near_earth, pieces)):
             tabulated = [*predictions, *(_tabulated(self._name, piece) for piece in pieces)]
             motion = self._tables = near = EarthPrediction(orientation, tabulated, self._origin(Scale.TT))
@@ -183,8 +184,8 @@ def _position_m(place: Place, body: int) -> Floats:
     if place.latitude_deg is None or place.longitude_deg is None:
         return np.array(place.position_m)
     latitude, longitude = radians(place.latitude_deg), radians(place.longitude_deg)
-    direction = [cos(latitude) * cos(longitude), cos(latitude) * sin(longitude), sin(latitude)]
-    return (BODIES[body].radius_m + place.height_m) * np.array(direction)
+    direction: Floats = np.array([cos(latitude) * cos(longitude), cos(latitude) * sin(longitude), sin(latitude)])
+    return (BODIES[body].radius_m + place.height_m) * direction
 
 
 def _orbits_earth(prediction: Prediction) -> bool:

@@ -1,6 +1,7 @@
 """How fast a clock runs against coordinate time, and the integral of that rate."""
 
 from collections.abc import Callable
+from functools import cache
 from math import floor, sqrt
 
 import numpy as np
@@ -11,7 +12,7 @@ from lighttime.core.constants import AU_M, L_B, L_G, C
 from lighttime.core.jit import kernel
 from lighttime.core.orbit.bodies import BODIES, MAJOR
 from lighttime.core.orbit.chebyshev import body_state
-from lighttime.core.orbit.ephemeris import Ephemeris
+from lighttime.core.orbit.ephemeris import Ephemeris, extent
 from lighttime.core.time.instant import Instant
 
 EARTH_GM, EARTH_RADIUS_M, EARTH_J2 = 3.986004415e14, 6_378_136.6, 1.0826359e-3  # IERS Conventions (2010), TT-compatible
@@ -95,10 +96,14 @@ def _rates(
 
 def barycentric_rates(ephemeris: Ephemeris, epoch: Instant, offsets_s: Floats, states: Floats, own: int = 0) -> Floats:
     """`proper_rate` along barycentric states (n, 6), among the major bodies but for `own`, whose centre they trace."""
-    bodies = [body for body in MAJOR if body != own]
-    gms = np.array([BODIES[body].gm for body in bodies])
     table = ephemeris.table_for(epoch, offsets_s)
-    return _rates(*table, np.array(bodies), gms, epoch.seconds, offsets_s + epoch.fraction, states)
+    return _rates(*table, *_masses_but(own), epoch.seconds, offsets_s + epoch.fraction, states)
+
+
+@cache
+def _masses_but(own: int) -> tuple[Ints, Floats]:
+    bodies = [body for body in MAJOR if body != own]
+    return np.array(bodies), np.array([BODIES[body].gm for body in bodies])
 
 
 @kernel
@@ -145,7 +150,8 @@ class ProperTimeIntegral:
         times_s = offsets_s + (epoch - self._origin)
         first, series, starts = self._known
         if len(times_s):
-            low, high = floor(times_s.min() / self._segment_s), floor(times_s.max() / self._segment_s) + 1
+            earliest_s, latest_s = extent(times_s)
+            low, high = floor(earliest_s / self._segment_s), floor(latest_s / self._segment_s) + 1
             if low < first:
                 earlier = self._series(low, first)
                 before = np.cumsum(np.concatenate([starts[:1], -earlier[::-1].sum(axis=1)]))

@@ -63,7 +63,7 @@ class _Ellipse:
         return np.asarray(anomalies)
 
     def positions_m(self, anomalies: Floats) -> Floats:
-        return np.column_stack([np.cos(anomalies) - self._eccentricity, np.sin(anomalies)]) @ self._axes
+        return np.asarray(np.column_stack([np.cos(anomalies) - self._eccentricity, np.sin(anomalies)]) @ self._axes)
 
     def states(self, offsets_s: Floats) -> Floats:
         anomalies = self.anomalies(offsets_s)
@@ -109,7 +109,7 @@ def _simpson(rates: Floats, step_s: float) -> Floats:
 
 def _since_epoch_s(steps: Floats) -> Floats:
     """From each step's integral of a potential or an energy."""
-    return np.concatenate([np.zeros_like(steps[:1]), np.cumsum(steps, axis=0)]) / -(C**2)
+    return np.concatenate([np.zeros_like(steps[:1]), np.cumsum(steps / -(C**2), axis=0)])
 
 
 def time_budget(ephemeris: Ephemeris, centre: int, epoch: Instant, state: Floats, span_s: float) -> TimeBudget:

@@ -1,4 +1,4 @@
-"""Light times against SPICE, against each other in two frames, and against the integral that Shapiro's formula solves."""
+"""Light times against SPICE, in two frames, and against the integral that Shapiro's formula solves."""
 
 import numpy as np
 import pytest

@@ -1,13 +1,16 @@
 import numpy as np
 import pytest
 from pydantic import ValidationError
+from sgp4.io import fix_checksum
 
 from lighttime.core.campaign.model import Campaign
 from lighttime.core.campaign.targets import Target
 from lighttime.core.constants import PS, C
 from lighttime.core.errors import CoverageError, DataWarning, InputError
+from lighttime.core.formats.cpf import read_cpf
 from lighttime.core.link.scene import Scene
 from lighttime.core.records.legs import Direction, Leg
+from lighttime.core.time.instant import Instant
 from lighttime.core.time.utc import parse_utc
 
 SINEX, CPF = "stations/SLRF2020_POS+VEL_2023.10.02.snx", "blits/blits_cpf_120626_6801.hts"
@@ -56,3 +59,29 @@ def test_a_lunar_reflector_without_librations_warns_of_what_that_costs(data):
 def test_a_target_that_makes_no_sense_is_refused(section, complaint):
     with pytest.raises(ValidationError, match=complaint):
         Target.model_validate(section)
+
+
+def test_a_prediction_of_the_reflector_itself_gets_no_offset(data):
+    offsets_m = []
+    for of_reflector in (False, True):
+        scene = potsdam(data, predictions=())
+        scene.add_prediction("blits", read_cpf(data / CPF).model_copy(update={"of_reflector": of_reflector}))
+        offsets_m.append(scene.target_model("blits").mounting.reflector_offset_m)
+    assert offsets_m == [-0.2096, 0]
+
+
+def test_of_several_element_sets_in_one_file_the_targets_own_is_found_by_its_number(tmp_path):
+    """The second set is Vanguard 1's, of the SGP4 test cases; the first is that under LAGEOS's number, farther out."""
+    first = "1 00005U 58002B   00179.78495062  .00000023  00000-0  28098-4 0  475"
+    second = "2 00005  34.2682 348.7242 1859667 331.7664  19.3264 10.8241915741366"
+    lines = [line.replace("00005", "08820").replace("10.824", " 6.386") for line in (first, second)] + [first, second]
+    (tmp_path / "two.tle").write_text("".join(f"{fix_checksum(line)}\n" for line in lines))
+
+    def scene_of(name):
+        return Scene(Campaign.model_validate({"targets": {name: {"predictions": [tmp_path / "two.tle"]}}}))
+
+    model, epoch = scene_of("lageos1").target_model("lageos1"), Instant.from_reading(parse_utc("2000-06-28"))
+    track = model.track(epoch, model.nominal(epoch), np.linspace(0, 14_000, 50))
+    assert np.linalg.norm(track.position_m, axis=1).max() == pytest.approx(1.227e7 * 1.186, rel=0.01)
+    with pytest.raises(InputError, match=r"two\.tle: holds .*, but not ajisai"):
+        scene_of("ajisai")

@@ -51,6 +51,7 @@ def test_a_prediction_from_afar_for_an_earth_satellite_is_refused():
         scene.add_prediction("probe", circle(0, 1e5, 0, 1))
 
 
+@pytest.mark.filterwarnings("ignore:the built-in place")
 def test_a_lunar_cpf_puts_apollo_15_where_the_ephemeris_and_its_librations_do(data):
     """The manual's example is from DE403, and Earth-fixed: 2 ms of UT1 turn it by 50 m. Light time moves it 38 km."""
     path = data / "formats" / "spec101_apollo15.cpf"
@@ -75,3 +76,26 @@ def test_a_cpfs_light_path_is_found_again_from_the_geocentre(data, name):
     path_m = arrival.states[0, :3] - scene.ephemeris.states(399, fire, np.zeros(1))[0, :3]
     assert (model.centre, np.linalg.norm(arrival.track.position_m) < 5e6) == (MOON if "lun" in name else MARS, True)
     assert np.linalg.norm(path_m) == pytest.approx(length_m, abs=1)  # the Shapiro delay moves Mars by 0.5 m
+
+
+@pytest.mark.parametrize("orbit", ["predicted", "dynamic"])
+def test_lro_is_followed_from_an_oem_of_every_second_row(data, tmp_path, orbit):
+    """From minute 78 on: just before it the file joins two arcs, 35 m apart."""
+    rows = np.loadtxt(data / "moon" / "LRO_2022001_Moon_ICRF_4h.csv", delimiter=",")[:, 1:]
+    lines = [
+        f"2022-01-01T{minute // 60:02}:{minute % 60:02}:00 {' '.join(map(str, rows[minute]))}"
+        for minute in range(78, len(rows), 2)
+    ]
+    head = "CCSDS_OEM_VERS = 2.0\nCREATION_DATE = 2022-01-02T00:00:00\nORIGINATOR = TEST\nMETA_START\nOBJECT_NAME = LRO"
+    meta = "OBJECT_ID = 2009-031A\nCENTER_NAME = MOON\nREF_FRAME = ICRF\nTIME_SYSTEM = TDB"
+    span = f"START_TIME = {lines[0][:19]}\nSTOP_TIME = {lines[-1][:19]}\nMETA_STOP"
+    (tmp_path / "lro.oem").write_text("\n".join([head, meta, span, *lines]))
+    target = {"predictions": [tmp_path / "lro.oem"], "orbit": orbit}
+    sections = {"epoch": "2022-01-01T02:00:00", "targets": {"lro": target}}
+    models = [data / "gravity" / "GRGM660PRIM_to150.gfc", data / "moon" / "moon_pa_de421_1900-2050.bpc"]
+    model = Scene(Campaign.model_validate({"models": models, **sections})).target_model("lro")
+    middle, minutes = Instant(694_267_200 + 7200, 0.0, Scale.TDB), np.arange(89, 230, 2)
+    found_m = model.track(middle, model.nominal(middle), 60.0 * (minutes - 120)).position_m
+    assert model.centre == MOON
+    errors_m = np.linalg.norm(found_m - 1e3 * rows[minutes, :3], axis=1)
+    assert np.sqrt((errors_m**2).mean()) < (0.2 if orbit == "predicted" else 1)  # the Moon's field is rough
