@@ -1,4 +1,4 @@
-"""The forces on a target whose orbit is integrated."""
+"""The forces on a target whose orbit is integrated, and the librations of the body under a lander."""
 
 from typing import Annotated
 
@@ -15,3 +15,13 @@ class Forces(Section):
     without: tuple[str, ...] = ()  # forces to leave out, by name
     coefficients: tuple[Annotated[str, Field(pattern=r"^(gm_m3_s2|[cs]\d+_\d+)$")], ...] = ()  # made parameters
     values: dict[str, float] = {}  # nominal values of force parameters, by name
+
+
+Periods = Annotated[tuple[Annotated[float, Field(ge=0.001)], ...], Field(max_length=50)]
+
+
+class Librations(Section):
+    """The periods, in days, of terms that are added to the rotation model. Their amplitudes are parameters."""
+
+    meridian_d: Periods = ()
+    pole_d: Periods = ()  # each in right ascension and in declination

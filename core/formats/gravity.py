@@ -38,7 +38,7 @@ class GravityField:
 
     @property
     def degree(self) -> int:
-        return self.coefficients.shape[1] - 1
+        return len(self.coefficients[0]) - 1
 
     def __len__(self) -> int:
         return (self.degree + 1) * (self.degree + 2) // 2

@@ -16,6 +16,8 @@ from lighttime.core.orbit.dynamics.models import ForceModels
 from lighttime.core.orbit.dynamics.tables import Nodes, Table
 from lighttime.core.time.instant import Instant, Scale
 
+_CEILING_M = 2_000e3  # above the equator: no drag is modelled for an orbit that stays higher
+
 
 @dataclass(frozen=True)
 class Surroundings:
@@ -34,6 +36,10 @@ class Surroundings:
     def geocentric(self) -> bool:
         """True in the GCRS with TT, false in the BCRS with TDB."""
         return self.centre == EARTH and self.body is None
+
+    @property
+    def in_air(self) -> bool:
+        return self.geocentric and self.periapsis_m < self.field.radius_m + _CEILING_M
 
     @cached_property
     def field(self) -> GravityField:
@@ -71,7 +77,7 @@ class Surroundings:
     def gms(self, acting: tuple[int, ...]) -> Floats:
         """For each of `codes`; zero unless it is among `acting`."""
         gms = [self.field.gm, *(BODIES[code].gm for code in self.codes[1:])]
-        return np.array(gms) * np.isin(self.codes, acting)
+        return np.where(np.isin(self.codes, acting), gms, 0.0)
 
     @cached_property
     def bodies(self) -> Table:

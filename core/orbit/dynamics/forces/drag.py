@@ -12,7 +12,6 @@ from lighttime.core.orbit.dynamics.surroundings import Surroundings
 from lighttime.core.orbit.dynamics.tables import Nodes, Table
 from lighttime.core.orbit.motion import Parameter
 
-CEILING_M = 2_000e3  # above the equator: no drag is modelled for an orbit that stays higher
 _EQUATOR_M, _FLATTENING, _SPIN_RAD_S = 6_378_137.0, 1 / 298.257222101, 7.292115e-5
 _LAG_RAD = np.radians(30.0)  # of the daytime bulge behind the Sun
 

@@ -19,6 +19,7 @@ from lighttime.core.orbit.motion import Parameter
 Variation = Callable[[Nodes], Floats]  # packed changes of the coefficients at each node, (k, terms)
 
 _NEGLIGIBLE = 1e-13  # of the point mass's pull: about 0.1 mm in a day
+_NEGLIGIBLE_IN_AIR = 3e-11  # less than any model of drag is wrong by
 
 
 def field_degree(surroundings: Surroundings) -> int:
@@ -28,7 +29,8 @@ def field_degree(surroundings: Surroundings) -> int:
         return min(asked, field.degree)
     n = np.arange(field.degree + 1)
     pulls = np.sqrt((field.coefficients**2).sum(axis=(0, 2))) * (n + 1)
-    felt = pulls * min(field.radius_m / surroundings.periapsis_m, 1) ** n > _NEGLIGIBLE
+    least = _NEGLIGIBLE_IN_AIR if surroundings.in_air else _NEGLIGIBLE
+    felt = pulls * min(field.radius_m / surroundings.periapsis_m, 1) ** n > least
     return int(max(n[felt].max(initial=0), min(field.degree, 2)))
 
 

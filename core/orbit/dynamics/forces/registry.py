@@ -4,16 +4,18 @@ from collections.abc import Callable
 from functools import partial
 
 from lighttime.core.errors import InputError
-from lighttime.core.orbit.bodies import EARTH, MOON
+from lighttime.core.orbit.bodies import EARTH, MOON, PHOBOS
 from lighttime.core.orbit.dynamics.force import Force
 from lighttime.core.orbit.dynamics.forces.clock import Clock
-from lighttime.core.orbit.dynamics.forces.drag import CEILING_M, Drag
+from lighttime.core.orbit.dynamics.forces.drag import Drag
 from lighttime.core.orbit.dynamics.forces.earth_relativity import EarthRelativity
 from lighttime.core.orbit.dynamics.forces.empirical import Empirical
 from lighttime.core.orbit.dynamics.forces.field import Field, Variation, field_degree
 from lighttime.core.orbit.dynamics.forces.field_changes import FieldChanges
 from lighttime.core.orbit.dynamics.forces.oblateness import IndirectOblateness
 from lighttime.core.orbit.dynamics.forces.ocean_tides import OceanTideChanges
+from lighttime.core.orbit.dynamics.forces.phobos import Phobos
+from lighttime.core.orbit.dynamics.forces.precession import Precessing
 from lighttime.core.orbit.dynamics.forces.radiation import Radiation
 from lighttime.core.orbit.dynamics.forces.relativity import Relativity
 from lighttime.core.orbit.dynamics.forces.solid_tides import pole_tide, solid_tides
@@ -30,7 +32,8 @@ def _ocean_tides(s: Surroundings) -> Variation | None:
 
 def _field(s: Surroundings) -> Force:
     made = {name: make(s) for name, make in VARIATIONS.items() if name not in s.settings.without}
-    return Field(s, {name: variation for name, variation in made.items() if variation})
+    field = Field(s, {name: variation for name, variation in made.items() if variation})
+    return Precessing(s, field) if s.body == PHOBOS else field
 
 
 def _radiation(s: Surroundings) -> Force | None:
@@ -43,7 +46,7 @@ def _radiation(s: Surroundings) -> Force | None:
 
 
 def _drag(s: Surroundings) -> Force | None:
-    if not s.geocentric or s.periapsis_m > s.field.radius_m + CEILING_M:
+    if not s.in_air:
         return None
     return Drag(s, s.area_to_mass_m2_kg or USUAL_AREA_TO_MASS_M2_KG, sigma=2.0 if s.area_to_mass_m2_kg else 5.0)
 
@@ -67,6 +70,7 @@ FORCES: dict[str, Callable[[Surroundings], Force | None]] = {
     "field": _field,
     "third_bodies": lambda s: ThirdBodies(s) if s.third_bodies else None,
     "indirect_oblateness": lambda s: IndirectOblateness(s) if s.geocentric and MOON in s.third_bodies else None,
+    "phobos": lambda s: Phobos(s) if s.body == PHOBOS else None,
     "relativity": lambda s: EarthRelativity(s) if s.geocentric else Relativity(s),
     "radiation": _radiation,
     "drag": _drag,
