@@ -65,10 +65,14 @@ def linear_axis(limits: tuple[float, float], name: str, symbol: str, most: int) 
 
 
 def log_axis(values: Floats, name: str, symbol: str, most: int) -> Axis:
+    """Where a value is zero, the lower edge stands for it, a decade below the least of the others."""
+    zero = bool(np.any(values == 0))
     values = values[np.isfinite(values) & (values > 0)]
     low = floor(log10(values.min())) if len(values) else 0
     high = max(ceil(log10(values.max())) if len(values) else 0, low + 1)
-    ticks = [(10.0**k, _power_of_ten(k)) for k in range(low, high + 1, ceil((high - low) / most))]
+    low -= zero
+    marked = range(low, high + 1, ceil((high - low) / most))
+    ticks = [(10.0**k, "0" if zero and k == low else _power_of_ten(k)) for k in marked]
 
     def place(values: Floats) -> Floats:
         powers: Floats = np.log10(np.maximum(values, 10.0**low))

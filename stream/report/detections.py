@@ -94,14 +94,14 @@ class Detections:
         )
 
     def rates(self, size: Size) -> Html:
-        """The return rate takes the colour of the lock's state; none at all lies on the lower edge."""
+        """The return rate takes the colour of the lock's state."""
         returns = np.array([report.return_rate_hz for report in self._reports])
         noise = np.array([report.noise_rate_hz for report in self._reports])
         states = np.array([report.state for report in self._reports])
         series = [Series("noise", "grey", Mark.LINE, self._middles_s, noise)]
         for state, colour in _STATE_COLOURS.items():
             series.append(Series(state, colour, Mark.DOTS, self._middles_s[states == state], returns[states == state]))
-        up = log_axis(np.r_[returns, returns / 2, noise], "", "Hz", size.rows)
+        up = log_axis(np.r_[returns, noise], "", "Hz", size.rows)
         return chart("Returns", series, time_axis(self._times_s, size.columns), up, size)
 
     def _both(self, values_s: Floats, within: Bools) -> list[Series]:

@@ -33,8 +33,8 @@ def test_millimetres_on_a_planet_s_radius_are_marked_from_a_round_value():
 
 def test_a_logarithmic_axis_puts_zero_on_its_lower_edge():
     axis = log_axis(np.array([0.0, 3.0, 800.0]), "", "Hz", 5)
-    assert labels(axis) == ["1", "10", "100", "1000"]
-    assert axis.place(np.array([0.0, 10.0, 1000.0])) == pytest.approx([0, 1 / 3, 1])
+    assert labels(axis) == ["0", "1", "10", "100", "1000"]
+    assert axis.place(np.array([0.0, 10.0, 1000.0])) == pytest.approx([0, 0.5, 1])
 
 
 def test_time_is_marked_in_utc_across_a_leap_second():
