@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from lighttime.core.campaign.clocks import Clock
-from lighttime.core.campaign.forces import Forces
+from lighttime.core.campaign.forces import Forces, Librations
 from lighttime.core.campaign.section import File, Positive, Section, Utc, Vector
 from lighttime.core.orbit.bodies import BodyName
 
@@ -37,6 +37,7 @@ class StateVector(Section):
 class Target(Section):
     body: BodyName = "earth"  # which it orbits or stands on
     place: Place | None = None  # makes it a lander
+    librations: Librations = Librations()  # of a lander's body
     state: StateVector | None = None
     predictions: tuple[File, ...] = ()
     orbit: Literal["predicted", "dynamic"] = "predicted"
@@ -53,4 +54,6 @@ class Target(Section):
     def _stands_on_solid_ground(self) -> Self:
         if self.place and self.body in ("earth", "sun"):
             raise ValueError('a `place` needs the `body` that it lies on, such as body = "moon"')
+        if self.librations != Librations() and not self.place:
+            raise ValueError("`librations` are for a lander, and need its `place`")
         return self

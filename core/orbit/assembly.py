@@ -13,13 +13,14 @@ from lighttime.core.campaign.targets import Place, Target
 from lighttime.core.constants import PS, TT_MINUS_TAI_PS
 from lighttime.core.earth.orientation import Orientation
 from lighttime.core.errors import InputError, warn
-from lighttime.core.orbit.bodies import BODIES, EARTH, MAJOR, MOON, body_named, name_of
+from lighttime.core.orbit.bodies import BODIES, EARTH, MAJOR, MOON, PHOBOS, body_named, name_of
 from lighttime.core.orbit.catalogue import find_target
 from lighttime.core.orbit.corrected import BodyReference, CorrectedMotion
 from lighttime.core.orbit.earth_prediction import EarthPrediction
 from lighttime.core.orbit.ephemeris import Ephemeris
 from lighttime.core.orbit.frozen import FrozenProperTime
 from lighttime.core.orbit.lander import Lander
+from lighttime.core.orbit.libration import Librating
 from lighttime.core.orbit.motion import Motion
 from lighttime.core.orbit.pieces import Piece, orbited_body, piece_of
 from lighttime.core.orbit.spacecraft_spk import spacecraft_pieces
@@ -131,7 +132,9 @@ class Assembly:
             carrier = self._integrate(primary, body, origin, ephemeris.states(body, origin, np.zeros(1), primary)[0])
         else:
             carrier = CorrectedMotion(ephemeris, BodyReference(ephemeris, body, origin), "body_")
-        return Lander(ephemeris, body, carrier, place_m, origin)
+        lander, librations = Lander(ephemeris, body, carrier, place_m, origin), self._target.librations
+        librates = body == PHOBOS or librations.meridian_d or librations.pole_d
+        return Librating(ephemeris, lander, librations) if librates else lander
 
     def _from_state(self, centre: int, body: int | None) -> Motion:
         state = self._target.state

@@ -1,4 +1,4 @@
-"""How a lander is moved by librations beyond its body's rotation model, and on Phobos by the tide.
+"""How a lander is moved by librations beyond its body's rotation model.
 
 Dirkx et al. (2014), Planet. Space Sci. 99, 84, eq. 6 to 9.
 """
@@ -10,10 +10,10 @@ import numpy as np
 from lighttime.core.arrays import Floats
 from lighttime.core.campaign.forces import Librations
 from lighttime.core.constants import DAY_S
-from lighttime.core.orbit.bodies import BODIES, MARS, PHOBOS
+from lighttime.core.orbit.bodies import BODIES, PHOBOS
 from lighttime.core.orbit.ephemeris import Ephemeris
 from lighttime.core.orbit.iau_rotation import CENTURY_D, iau_series, mean_spin_rad_s
-from lighttime.core.orbit.lander import Lander
+from lighttime.core.orbit.lander import PLACE, Lander
 from lighttime.core.orbit.motion import Parameter, Track
 from lighttime.core.time.instant import Instant
 
@@ -30,7 +30,7 @@ def orbit_radius_m(moon: int) -> float:
 
 
 class Librating:
-    """A `Lander` with more parameters, all zero at first: `h2` on Phobos, and each libration's cosine and sine.
+    """A `Lander` with more parameters, all zero at first: each libration's cosine and sine.
 
     Their arguments count from J2000. What these shifts do to proper time, 0.3 ps a metre, is left out.
     """
@@ -45,13 +45,13 @@ class Librating:
             for number, period_d in enumerate(librations.pole_d if angle else librations.meridian_d, start=1)
             for kind, phase_rad in (("cos", np.pi / 2), ("sin", 0.0))
         ]
-        tide = [Parameter("h2")] if lander.body == PHOBOS else []
-        self.parameters = (*lander.parameters, *(Parameter(term[0], "deg") for term in terms), *tide)
+        self.parameters = (*lander.parameters, *(Parameter(term[0], "deg") for term in terms))
         self._columns = self._own + np.arange(len(terms))
         self._angles = np.array([term[1] for term in terms], int)
         self._speeds_rad_s, self._phases_rad = np.reshape([term[2:] for term in terms], (-1, 2)).T
         self._nominal = np.zeros(len(terms))
         names = [parameter.name for parameter in lander.parameters]
+        self._place = slice(names.index(PLACE[0]), names.index(PLACE[-1]) + 1)
         self._locked = LIBRATION in names  # the forces on an integrated Phobos have it, and the lander shares it
         if self._locked:
             self._columns = np.append(self._columns, names.index(LIBRATION))
@@ -66,10 +66,10 @@ class Librating:
         return moved, transition
 
     def track(self, epoch: Instant, values: Floats, offsets_s: Floats, partials: bool = False) -> Track:
-        own, place_m = self._own, values[self._own - 3 : self._own]
+        own, place_m = self._own, values[self._place]
         rigid = self._lander.track(epoch, values[:own].copy(), offsets_s, partials)
         amplitudes_deg = values[self._columns] - self._nominal
-        if not (partials or amplitudes_deg.any() or values[own:].any()):
+        if not (partials or amplitudes_deg.any()):
             return rigid
         axes, rates = self._ephemeris.rotations(self._lander.body, epoch, offsets_s)
         waves, wave_rates = self._waves(epoch.seconds + epoch.fraction + offsets_s)
@@ -80,21 +80,13 @@ class Librating:
         shift_m = arm_m - rigid_arm_m
         drift_m_s = (rates @ (shift_m[:, None] @ axes).swapaxes(1, 2))[:, :, 0]
         drift_m_s += ((wave_rates @ by_angle)[:, None] @ levers_m)[:, 0]
-        if tidal := self._lander.body == PHOBOS:
-            mars_m = rigid_arm_m - rigid.position_m
-            if self.centre != MARS:
-                mars_m += self._ephemeris.states(MARS, epoch, offsets_s, self.centre)[:, :3]
-            bulge_m = _bulge_m(place_m, arm_m, mars_m)
-            shift_m += values[-1] * bulge_m
         moved = rigid.position_m + shift_m, rigid.velocity_m_s + drift_m_s, rigid.proper_s
         if rigid.position_partials is None or rigid.proper_partials is None:
             return Track(*moved)
         by_position, by_proper = np.zeros((len(axes), 3, len(values))), np.zeros((len(axes), len(values)))
         by_position[:, :, :own], by_proper[:, :own] = rigid.position_partials, rigid.proper_partials
-        by_position[:, :, own - 3 : own] = turned
+        by_position[:, :, self._place] = turned
         by_position[:, :, self._columns] += levers_m[:, self._angles].swapaxes(1, 2) * waves[:, None]
-        if tidal:
-            by_position[:, :, -1] = bulge_m
         return Track(*moved, by_position, by_proper)
 
     def _waves(self, times_s: Floats) -> tuple[Floats, Floats]:
@@ -130,12 +122,3 @@ def _turned(axes: Floats, angles_rad: Floats) -> tuple[Floats, Floats]:
         sine, cosine = np.sin(angles_rad[:, angle, None, None]), np.cos(angles_rad[:, angle, None, None])
         axes = axes + (sine * skew + (1 - cosine) * skew @ skew) @ axes
     return axes, pivots_of(axes)
-
-
-def _bulge_m(place_m: Floats, arm_m: Floats, mars_m: Floats) -> Floats:
-    """The rise for an h2 of 1, less the permanent part, which belongs to the lander's place."""
-    radius_m, distance_m = np.linalg.norm(place_m), np.linalg.norm(mars_m, axis=1)
-    cosine, mean_cosine = (arm_m * mars_m).sum(axis=1) / (radius_m * distance_m), place_m[0] / radius_m
-    tide = (1.5 * cosine**2 - 0.5) / distance_m**3 - (1.5 * mean_cosine**2 - 0.5) / orbit_radius_m(PHOBOS) ** 3
-    rise_m: Floats = BODIES[MARS].gm / BODIES[PHOBOS].gm * BODIES[PHOBOS].radius_m ** 4 * tide
-    return rise_m[:, None] * arm_m / float(radius_m)

@@ -53,6 +53,7 @@ def test_a_lunar_reflector_without_librations_warns_of_what_that_costs(data):
         ({"body": "mars", "place": {"latitude_deg": 1}}, "give either"),
         ({"body": "mars", "place": {"position_m": (1, 2, 3), "height_m": 4}}, "give either"),
         ({"body": "mars", "place": {"latitude_deg": 91, "longitude_deg": 2}}, "less than or equal to 90"),
+        ({"body": "mars", "librations": {"pole_d": [687]}}, "are for a lander"),
         ({"body": "vulcan"}, "'earth', 'moon', 'mars'"),
     ],
 )

@@ -24,6 +24,7 @@ PROBE = {"epoch": EPOCH, "position_m": (1.7e11, 6e10, 2e10), "velocity_m_s": (-6
 TARGETS = {
     "mars lander": {"body": "mars", "place": PLACE},
     "mercury lander": {"body": "mercury", "place": PLACE},
+    "librating mercury": {"body": "mercury", "place": PLACE, "librations": {"meridian_d": [88], "pole_d": [44]}},
     "moon lander": {"body": "moon", "place": PLACE},
     "lander on integrated mars": {"body": "mars", "place": PLACE, "orbit": "dynamic"},
     "phobos lander": {"body": "phobos", "place": PLACE, "state": PHOBOS, "orbit": "dynamic"},
