@@ -21,6 +21,7 @@ class Topic(StrEnum):
     LOCKS = "locks"
     POINTS = "normal-points"
     ESTIMATES = "estimates"
+    NOTICES = "notices"  # with the tally of each pass
     REJECTS = "rejects"
     STATUS = "status"
 
@@ -30,7 +31,7 @@ class Address(NamedTuple):
 
     topic: Topic
     key: str = ""
-    partition: int = 0
+    partition: int = 0  # a key decides its own
 
     def __str__(self) -> str:
         return f"{self.topic}:{self.key}:{self.partition}"
@@ -38,6 +39,7 @@ class Address(NamedTuple):
 
 CONTEXT = Address(Topic.CONTEXT)
 LOCKS = Address(Topic.LOCKS)
+NOTICES = Address(Topic.NOTICES)
 REJECTS = Address(Topic.REJECTS)
 STATUS = Address(Topic.STATUS)
 
@@ -101,6 +103,10 @@ def link_name(link: Link) -> str:
     return "/".join(filter(None, (link.station, link.target, link.mode, link.receiver)))
 
 
+def pairs_address(link: Link) -> Address:
+    return Address(Topic.PAIRS, link_name(link))
+
+
 class End(StrEnum):
     NONE = ""
     PASS = "pass"
@@ -118,6 +124,7 @@ class Batch:
     sequence: int = 0
     end: End = End.NONE
     origin: str = ""  # "file:line", for messages only
+    undated: bool = False  # its times count from the origin of the terminal's clock, which only the campaign knows
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -1,0 +1,1 @@
+"""What carries messages between units: memory, a journal on disk, or Kafka."""

@@ -1,0 +1,158 @@
+"""The bus of one process: a bounded log for each address, which passes values without encoding them."""
+
+import asyncio
+import time
+from collections import defaultdict, deque
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+
+from lighttime.stream.messages import CONTEXT, Address, Batch, LegPairs, Message, Output, Payload, Unit
+
+MAX_MESSAGES = 512
+MAX_ROWS = 262_144
+
+
+def _rows(payload: Payload) -> int:
+    if isinstance(payload, Batch):
+        return len(payload.data)
+    return len(payload.pairs) if isinstance(payload, LegPairs) else 0
+
+
+@dataclass(eq=False)
+class _Log:
+    messages: deque[Message] = field(default_factory=deque)
+    end: int = 0  # the next offset
+    rows: int = 0
+    readers: list["EmbeddedSession"] = field(default_factory=list)
+    writers: list["EmbeddedSession"] = field(default_factory=list)  # those waiting for room
+
+    @property
+    def full(self) -> bool:
+        return len(self.messages) >= MAX_MESSAGES or self.rows >= MAX_ROWS
+
+
+class EmbeddedBus:
+    """A message is kept until all its readers have it, so every session must be open before the first is sent.
+
+    A writer waits while a log is full. Its reader may be waiting for something that the same writer has yet to send,
+    such as detections a light time later; so when every session is waiting, a full log takes one message too many.
+    """
+
+    durable = False
+
+    def __init__(self) -> None:
+        self.logs: dict[Address, _Log] = defaultdict(_Log)
+        self.sessions: set[EmbeddedSession] = set()
+        self.blocked: dict[EmbeddedSession, _Log] = {}
+        self.asleep: dict[EmbeddedSession, asyncio.Future[bool]] = {}
+
+    async def open(self, unit: Unit | None, inputs: Sequence[Address]) -> "EmbeddedSession":
+        session = EmbeddedSession(self, inputs)
+        self.sessions.add(session)
+        for address in inputs:
+            self.logs[address].readers.append(session)
+        return session
+
+    async def sleep(self, session: "EmbeddedSession", timeout_s: float | None) -> bool:
+        """Wait to be woken. True if this writer may overfill its log."""
+        loop = asyncio.get_running_loop()
+        woken: asyncio.Future[bool] = loop.create_future()
+        self.asleep[session] = woken
+        timer = None if timeout_s is None else loop.call_later(timeout_s, self.wake, session)
+        self.break_ring()
+        try:
+            return await woken
+        finally:
+            self.asleep.pop(session, None)
+            if timer:
+                timer.cancel()
+
+    def wake(self, session: "EmbeddedSession", overfill: bool = False) -> None:
+        if (woken := self.asleep.pop(session, None)) and not woken.done():
+            woken.set_result(overfill)
+
+    def break_ring(self) -> None:
+        if len(self.asleep) < len(self.sessions):
+            return
+        for log in self.blocked.values():
+            if not any(reader in self.blocked for reader in log.readers):
+                self.wake(log.writers[0], overfill=True)
+                return
+
+    def trim(self, address: Address) -> None:
+        log = self.logs[address]
+        oldest = min((reader.positions[address] for reader in log.readers), default=log.end)
+        while log.messages and log.messages[0].offset < oldest:
+            log.rows -= _rows(log.messages.popleft().payload)
+        if not log.full:
+            for writer in log.writers:
+                self.wake(writer)
+
+
+class EmbeddedSession:
+    def __init__(self, bus: EmbeddedBus, inputs: Sequence[Address]) -> None:
+        self._bus = bus
+        self.positions = dict.fromkeys(inputs, 0)
+        self.awaited: Collection[Address] = ()
+
+    @property
+    def backlog(self) -> int:
+        return sum(self._bus.logs[address].end - position for address, position in self.positions.items())
+
+    async def saved(self) -> dict[str, bytes]:
+        return {}
+
+    async def resume(self, positions: Mapping[Address, int], retained: Mapping[Address, list[int]]) -> list[Message]:
+        return []
+
+    async def poll(self, addresses: Collection[Address], timeout_s: float) -> list[Message]:
+        if (messages := self._take(addresses)) or timeout_s <= 0:
+            return messages
+        self.awaited = addresses
+        await self._bus.sleep(self, timeout_s)
+        self.awaited = ()
+        return self._take(addresses)
+
+    async def drained(self, addresses: Collection[Address]) -> set[Address]:
+        return {address for address in addresses if self.positions[address] == self._bus.logs[address].end}
+
+    def _take(self, addresses: Collection[Address]) -> list[Message]:
+        messages: list[Message] = []
+        for address in addresses:
+            log = self._bus.logs[address]
+            if unread := log.end - self.positions[address]:
+                messages += islice(log.messages, len(log.messages) - unread, None)
+                self.positions[address] = log.end
+                self._bus.trim(address)
+        return messages
+
+    async def commit(
+        self, outputs: Sequence[Output], parts: Mapping[str, bytes | None], oldest: Mapping[Address, int]
+    ) -> None:
+        for address, payload in outputs:
+            log = self._bus.logs[address]
+            overfill = address == CONTEXT  # all of it is sent before the stages start
+            while log.full and not overfill:
+                log.writers.append(self)
+                self._bus.blocked[self] = log
+                try:
+                    overfill = await self._bus.sleep(self, None)
+                finally:
+                    log.writers.remove(self)
+                    del self._bus.blocked[self]
+            if log.readers:
+                log.messages.append(Message(address, log.end, payload, time.time(), address.key))
+                log.end += 1
+                log.rows += _rows(payload)
+            for reader in log.readers:
+                if address in reader.awaited:
+                    self._bus.wake(reader)
+
+    async def close(self) -> None:
+        if self in self._bus.sessions:
+            self._bus.sessions.remove(self)
+            for address in self.positions:
+                self._bus.logs[address].readers.remove(self)
+                self._bus.trim(address)
+            self._bus.break_ring()

@@ -1,0 +1,199 @@
+"""Data that lie in files, as runs of one channel each that can be read when their time comes."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
+from pathlib import Path
+
+from lighttime.core.constants import PS
+from lighttime.core.errors import InputError
+from lighttime.core.formats.archive import index_archive
+from lighttime.core.formats.detect import ARCHIVES, Format, detect
+from lighttime.core.formats.sessions import Session
+from lighttime.core.formats.tags import TagFile, TagReader, open_tags, tag_span
+from lighttime.core.records.base import Notice
+from lighttime.core.records.batches import Ranges, Tags
+from lighttime.core.records.context import PassHeader, Weather
+from lighttime.core.records.legs import Event
+from lighttime.core.records.points import NormalPoint
+from lighttime.stream.messages import Channel, Kind, ranges_channel
+from lighttime.stream.routes import Routes
+
+Data = Tags | Ranges | tuple[NormalPoint, ...]
+
+WEATHER_STEP_PS = 3600 * PS  # a tag file's one weather is repeated so often, lest it go stale
+_FLIGHT_PS = 3 * PS  # a detection file's header must hold from before the fire of its first return
+
+
+@dataclass(frozen=True)
+class Series:
+    channel: Channel
+    start_ps: int
+    end_ps: int
+    count: int
+    origin: str
+    chunks: Callable[[], Iterable[Data]]
+    is_pass: bool = False  # its end is the end of a pass
+    undated: bool = False
+
+
+@dataclass
+class Catalogue:
+    series: list[Series] = field(default_factory=list)
+    context: list[Weather | PassHeader] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+
+    def refuse(self, problem: InputError, reason: str = "bad_file", count: int = 0) -> None:
+        self.notices.append(Notice(reason=reason, message=str(problem), count=count))
+
+
+def catalogue(paths: Iterable[Path], routes: Routes) -> Catalogue:
+    """What these files hold. A file or session that cannot be used gives one notice."""
+    found = Catalogue()
+    for path in paths:
+        try:
+            if (kind := detect(path)) == Format.TAGS:
+                _add_tags(found, open_tags(path), routes)
+            elif kind in ARCHIVES:
+                add_archive(found, path, routes)
+        except InputError as problem:
+            found.refuse(problem)
+    found.series.sort(key=lambda series: (series.start_ps, series.channel, series.origin))
+    _merge_points(found)
+    return found
+
+
+def tag_channel(file: TagFile, event: Event, routes: Routes) -> Channel:
+    try:
+        return routes.resolve(Channel(file.terminal or "", Kind(event.value), file.target or ""))
+    except LookupError as error:
+        raise InputError(str(error), file.path, 1) from None
+
+
+def check_named(file: TagFile) -> None:
+    if not file.terminal or not file.events:
+        missing = "`# event: fire` or `# event: detection`" if file.terminal else "`# terminal: NAME`"
+        raise InputError(f"has no line {missing} above its rows; add it", file.path, 1)
+
+
+def tag_context(file: TagFile, channel: Channel, start_ps: int, hours: range) -> list[Weather | PassHeader]:
+    """What a station's file says above its rows, for the given hours since its first tag."""
+    records: list[Weather | PassHeader] = []
+    if channel.terminal == channel.target:
+        return records
+    said: dict[str, object] = {} if file.wavelength_nm is None else {"wavelength_nm": file.wavelength_nm}
+    if file.system_delay_s is not None:
+        said["system_delay_ps"] = file.system_delay_s * PS
+    if said and 0 in hours:
+        time_ps = start_ps - (_FLIGHT_PS if channel.kind == Kind.DETECTION else 0)
+        about = {"station": channel.terminal, "target": channel.target, "time_ps": time_ps, "origin": f"{file.path}:1"}
+        records.append(PassHeader.model_validate(about | said))
+    if file.weather:
+        values = dict(zip(("pressure_hpa", "temperature_k", "humidity_percent"), file.weather, strict=True))
+        times_ps = (start_ps + hour * WEATHER_STEP_PS for hour in hours)
+        records += [Weather(station=channel.terminal, time_ps=time_ps, **values) for time_ps in times_ps]
+    return records
+
+
+def _tag_chunks(file: TagFile, event: Event, origin_ps: int, count: int) -> Iterator[Tags]:
+    """Stops at the tags counted: a bad row below them has already been reported."""
+    reader = TagReader(file, event, origin_ps)
+    while count > 0 and (tags := reader.read()) is not None:
+        count -= len(tags)
+        yield tags
+
+
+def _add_tags(found: Catalogue, file: TagFile, routes: Routes) -> None:
+    check_named(file)
+    for event in file.events:
+        try:
+            channel = tag_channel(file, event, routes)
+        except InputError as problem:
+            found.refuse(problem, "no_link", tag_span(file, event).count)
+            continue
+        origin_ps = 0 if file.dated else routes.origin_ps(channel.terminal, file.path)
+        span = tag_span(file, event, origin_ps or 0)
+        if span.start_ps is not None and span.end_ps is not None:
+            chunks = partial(_tag_chunks, file, event, origin_ps or 0, span.count)
+            place, undated = f"{file.path}:{file.layout.line}", origin_ps is None
+            found.series.append(Series(channel, span.start_ps, span.end_ps, span.count, place, chunks, False, undated))
+            hours = range((span.end_ps - span.start_ps) // WEATHER_STEP_PS + 1)
+            if (context := tag_context(file, channel, span.start_ps, hours)) and (undated or not channel.target):
+                raise InputError("its weather or calibration cannot be placed without --campaign", file.path, 1)
+            found.context += context
+        elif not span.problem and len(file.events) == 1:
+            found.refuse(InputError("holds no tags", file.path, file.layout.line))
+    if bad_row := tag_span(file).problem:
+        found.refuse(bad_row)
+
+
+def add_archive(found: Catalogue, path: Path, routes: Routes) -> None:
+    archive = index_archive(path)
+    for number, problem in enumerate(archive.problems):
+        found.refuse(problem, count=0 if number else archive.dropped)
+    for session in archive.sessions:
+        try:
+            routes.check_legs(session.legs)
+        except LookupError as error:
+            found.refuse(InputError(str(error), session.origin), "no_link", session.count)
+            continue
+        found.series += _of_session(session)
+        if not session.normal_points:
+            found.context += [session.header(), *session.weather()]
+            _count_other_colours(found, session)
+
+
+def _of_session(session: Session) -> list[Series]:
+    of = partial(Series, start_ps=session.start_ps, end_ps=session.end_ps, count=session.count, origin=session.origin)
+    if session.normal_points:
+        channel = Channel(session.station, Kind.POINTS, session.target)
+        return [of(channel, chunks=lambda: [tuple(session.points())])]
+    if session.event:
+        leg = session.legs[0]
+        terminal = leg.sender if session.event == Event.FIRE else leg.receiver
+        return [of(Channel(terminal, Kind(session.event.value), session.target), chunks=session.tags)]
+    return [of(ranges_channel(leg), chunks=partial(session.ranges, leg), is_pass=True) for leg in session.legs]
+
+
+def _count_other_colours(found: Catalogue, session: Session) -> None:
+    if others := session.configurations[1:]:
+        count = sum(len(ranges) for name in others for leg in session.legs for ranges in session.ranges(leg, name))
+        message = f"only the ranges of {session.configurations[0]} are used, and not those of {', '.join(others)}"
+        found.refuse(InputError(message, session.origin), "other_configuration", count)
+
+
+def _points_of(group: Sequence[Series]) -> list[NormalPoint]:
+    chunks = (chunk for series in group for chunk in series.chunks() if isinstance(chunk, tuple))
+    return list(chain.from_iterable(chunks))
+
+
+def _merge_points(found: Catalogue) -> None:
+    """No pulse may count twice: not in two files of points, nor in a point and among the ranges behind it."""
+    shots: dict[tuple[str, str], list[Series]] = {}
+    groups: dict[Channel, list[list[Series]]] = {}
+    kept = [series for series in found.series if series.channel.kind != Kind.POINTS]
+    for series in kept:
+        shots.setdefault((series.channel.terminal, series.channel.target), []).append(series)
+    for series in (series for series in found.series if series.channel.kind == Kind.POINTS):
+        own = shots.get((series.channel.terminal, series.channel.target), ())
+        if rival := next((s for s in own if s.start_ps <= series.end_ps and series.start_ps <= s.end_ps), None):
+            message = f"these normal points are left out, since those of the same pass are formed from {rival.origin}"
+            found.refuse(InputError(message, series.origin), "overlapping_pass", series.count)
+        elif (known := groups.setdefault(series.channel, [])) and series.start_ps <= max(s.end_ps for s in known[-1]):
+            known[-1].append(series)
+        else:
+            known.append([series])
+    kept += [group[0] if len(group) == 1 else _merged(found, group) for known in groups.values() for group in known]
+    found.series = sorted(kept, key=lambda series: series.start_ps)
+
+
+def _merged(found: Catalogue, group: Sequence[Series]) -> Series:
+    points = _points_of(group)
+    unique = {(p.time_ps, p.legs[0].leg, p.legs[0].header.wavelength_nm): p for p in reversed(points)}
+    if repeats := len(points) - len(unique):
+        message = f"repeats normal points of {group[0].origin}, which count once"
+        found.refuse(InputError(message, group[-1].origin), "overlapping_pass", repeats)
+    ordered, first = tuple(point for _, point in sorted(unique.items())), group[0]
+    end_ps = max(series.end_ps for series in group)
+    return Series(first.channel, first.start_ps, end_ps, len(ordered), first.origin, lambda: [ordered])

@@ -1,0 +1,1 @@
+"""The units of work, as plain state machines, and the loop that drives one from a bus."""

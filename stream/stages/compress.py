@@ -1,0 +1,82 @@
+"""The compress stage of one link: pairs in, normal points out."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+from lighttime.core.arrays import Snapshot
+from lighttime.core.campaign.links import Link
+from lighttime.core.campaign.model import Campaign
+from lighttime.core.records.base import Notice, Record
+from lighttime.core.records.context import PassHeader, Weather
+from lighttime.core.records.points import NormalPoint
+from lighttime.filters.normal_points.compressor import Compressor
+from lighttime.stream.messages import (
+    NOTICES,
+    Address,
+    LegPairs,
+    Message,
+    Output,
+    PairProgress,
+    PointProgress,
+    StageName,
+    Topic,
+    Unit,
+    link_name,
+    pairs_address,
+)
+from lighttime.stream.stages.stage import Stage, Standing
+
+
+class CompressStage(Stage):
+    """Its one input holds, in the order that the pair stage chose, context, pairs, archived points and progress."""
+
+    def __init__(self, campaign: Campaign, link: Link) -> None:
+        self.unit, self.inputs = Unit(StageName.COMPRESS, link_name(link)), (pairs_address(link),)
+        self._link, self._points = link, Address(Topic.POINTS, link.target)
+        self._compressor = Compressor(link, campaign.stations, campaign.targets[link.target].clock.bias_s)
+        self._told = PointProgress(link=self.unit.name, watermark_ps=None)
+
+    def step(self, messages: Sequence[Message], drained: Collection[Address]) -> list[Output]:
+        made: list[Record] = []
+        progress = None
+        for payload in (message.payload for message in messages):
+            if isinstance(payload, LegPairs):
+                self._compressor.feed(payload.leg, payload.pairs)
+            elif isinstance(payload, PairProgress):
+                made += self._advance(progress := payload)
+            elif isinstance(payload, Weather | PassHeader):
+                self._compressor.note(payload)
+            elif isinstance(payload, NormalPoint):
+                made.append(payload)
+        if progress and (now := self._progress(progress)) != self._told:
+            made.append(now)
+            self._told, self.watermark_ps = now, now.watermark_ps
+        return [(NOTICES if isinstance(record, Notice) else self._points, record) for record in made]
+
+    def standing(self) -> Standing:
+        return Standing(finished=self._told.resting)
+
+    def settings(self) -> dict[str, Any]:
+        return {"link": self._link.model_dump(mode="json", exclude={"pairing"})}
+
+    def snapshot(self) -> dict[str, Snapshot]:
+        return {"bins": {"compressor": self._compressor.snapshot(), "told": self._told.model_dump(mode="json")}}
+
+    def restore(self, parts: Mapping[str, Snapshot], messages: Sequence[Message]) -> None:
+        self._compressor.restore(parts["bins"]["compressor"])
+        self._told = PointProgress.model_validate(parts["bins"]["told"])
+        self.watermark_ps = self._told.watermark_ps
+
+    def _advance(self, progress: PairProgress) -> list[NormalPoint | Notice]:
+        known = {leg: at for leg, at in zip(self._link.legs, progress.watermarks_ps, strict=True) if at is not None}
+        self.newest_ps = min(known.values(), default=progress.archive_watermark_ps)
+        ended = self._compressor.end_pass() if progress.end_of_pass else []
+        return ended + (self._compressor.advance(known) if progress.pairing_open else [])
+
+    def _progress(self, progress: PairProgress) -> PointProgress:
+        bounds = [progress.archive_watermark_ps] if progress.archive_open else []
+        if progress.pairing_open:
+            bounds.append(None if None in progress.watermarks_ps else self._compressor.watermark_ps)
+        known = [bound for bound in bounds if bound is not None]
+        watermark_ps = min(known) if known and known == bounds else self._told.watermark_ps
+        return PointProgress(link=self.unit.name, watermark_ps=watermark_ps, resting=not bounds)

@@ -1,0 +1,37 @@
+"""Predictions that come over the bus, for one target."""
+
+from collections.abc import Iterable
+
+from lighttime.core.errors import InputError
+from lighttime.core.link.scene import Scene
+from lighttime.core.orbit.catalogue import find_target
+from lighttime.core.records.base import Notice
+from lighttime.stream.messages import Message, NewPrediction
+
+
+class Predictions:
+    def __init__(self, scene: Scene, target: str) -> None:
+        self._scene, self._target = scene, target
+        self.offsets: list[int] = []  # of those taken; a restored unit reads them again
+
+    def take(self, messages: Iterable[Message]) -> list[Notice]:
+        """Give the scene those of this target, and tell of any that it refuses."""
+        notices = []
+        for message in messages:
+            if isinstance(message.payload, NewPrediction) and self._is_ours(message.payload):
+                try:
+                    self._scene.add_prediction(self._target, message.payload.prediction)
+                    self.offsets.append(message.offset)
+                except InputError as error:
+                    notices.append(Notice(reason="bad_file", message=str(error), target=self._target))
+        return notices
+
+    def _is_ours(self, new: NewPrediction) -> bool:
+        ilrs_id, identity = self._scene.campaign.targets[self._target].ilrs_id, new.prediction.identity
+        known = find_target(self._target, ilrs_id)
+        return (
+            new.target.lower() == self._target.lower()
+            or (bool(ilrs_id) and ilrs_id == identity.ilrs_id)
+            or (known is not None and known is find_target(new.target, identity.ilrs_id))
+            or (known is not None and identity.norad_id.lstrip("0") == str(known.norad_id))
+        )

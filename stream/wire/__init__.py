@@ -1,0 +1,1 @@
+"""Messages and snapshots as bytes. Nothing here runs code that the bytes name."""
