@@ -90,15 +90,15 @@ def against_spice_m(body: int) -> float:
     return worst_s * C
 
 
-def against_dtdb_s(year: int) -> float:
-    """The largest difference of TDB - TT at a station in a year; no offset or rate is removed."""
+def against_dtdb_s(year: int) -> Floats:
+    """The differences of TDB - TT at a station through a year; no offset or rate is removed."""
     scene, seconds = mars_scene(), round((year - 2000) * 365.25) * DAY_S
     site, offsets_s = scene.station("wettzell"), np.arange(0.0, 365 * DAY_S, 431_000.0)
     tt, days = Instant(seconds, 0.0, Scale.TT), (seconds + offsets_s) / DAY_S
     ours_s = time_ephemeris().topocentric(Instant(seconds, 0.0, Scale.TDB), offsets_s, site.state(tt, offsets_s)[0])
     ut1_of_day = (days + 0.5 + scene.earth.orientation.ut1_minus_tt_s(tt, offsets_s) / DAY_S) % 1
     x, y, z = site.position_m / 1e3
-    return float(np.abs(ours_s - erfa.dtdb(J2000_JD, days, ut1_of_day, site.longitude_rad, np.hypot(x, y), z)).max())
+    return np.asarray(ours_s - erfa.dtdb(J2000_JD, days, ut1_of_day, site.longitude_rad, np.hypot(x, y), z))
 
 
 def between_frames_m(height_m: float) -> tuple[float, float]:
@@ -138,8 +138,9 @@ def roughness_m() -> tuple[float, Floats]:
 def main() -> None:
     for body in (MARS, MERCURY):
         print(f"light time to {BODIES[body].name} against SPICE: {against_spice_m(body) * 1e3:.3f} mm at most")
-    for year in (2000, 2015, 2026):
-        print(f"TDB - TT at a station in {year} against ERFA's dtdb: {against_dtdb_s(year) * 1e9:.1f} ns at most")
+    for year in (2000, 2015, 2025, 2040):
+        found_ns = against_dtdb_s(year) * 1e9
+        print(f"TDB - TT at a station in {year} against ERFA's dtdb: {found_ns.min():.1f} to {found_ns.max():.1f} ns")
     for height_m in (8e5, 6e6, 2e7):
         range_m, leg_m = between_frames_m(height_m)
         print(f"GCRS against BCRS at {height_m / 1e3:.0f} km: range {range_m * 1e3:.3f} mm, leg {leg_m * 1e3:.3f} mm")

@@ -15,7 +15,7 @@ SECONDS = 508_651_200
 @pytest.mark.filterwarnings("ignore:the Earth orientation is measured")
 @pytest.mark.parametrize("year", [2000, 2026])
 def test_tdb_at_a_station_is_erfas_for_a_year(year):
-    assert against_dtdb_s(year) < 1e-8
+    assert abs(against_dtdb_s(year)).max() < 1e-8
 
 
 @pytest.mark.parametrize(
