@@ -115,7 +115,7 @@ class TagStreams:
             return
         laser, random = self._truth.scenario.terminal(source.terminal).laser, self._random("train", source)
         for first_ps, last_ps in cut(self.spans(source), _LONGEST_TRAIN_PS):
-            train = FireTrain(laser, 0, random)
+            train = FireTrain(laser, random)
             for start_ps, end_ps in cut([(first_ps, last_ps)], _batch_ps(laser.rate_hz * laser.semi_train_pulses)):
                 epoch_s = start_ps // PS
                 offsets_ps = train.take(end_ps - first_ps) - (epoch_s * PS - first_ps)

@@ -10,14 +10,13 @@ _SLOTS = 4096  # drawn at a time, so that the train does not depend on how it is
 
 
 class FireTrain:
-    """A laser's fires on its own clock, in order, in picoseconds. The first slot lies within a period of the start."""
+    """A laser's fires on its own clock, in order, in picoseconds from when it is switched on."""
 
-    def __init__(self, laser: Laser, start_ps: int, random: np.random.Generator) -> None:
+    def __init__(self, laser: Laser, random: np.random.Generator) -> None:
         self._laser, self._random = laser, random
         self._period_ps = PS / laser.rate_hz
-        self._slot_ps = start_ps + round(random.random() * self._period_ps)
+        self._slot_ps = round(random.random() * self._period_ps)
         self._rest_ps = 0.0  # of the next slot, below a picosecond
-        self._start_ps = start_ps
         self._drawn: Ints = np.empty(0, np.int64)
 
     def _draw(self) -> Ints:
@@ -34,7 +33,7 @@ class FireTrain:
         rests_ps = self._rest_ps + np.concatenate([[0], np.cumsum(steps_ps - whole_ps)])
         self._slot_ps, self._rest_ps = int(slots_ps[-1]) + int(rests_ps[-1]), rests_ps[-1] % 1
         fires_ps: Ints = slots_ps[:-1] + np.rint(rests_ps[:-1] + jitter_ps).astype(np.int64)
-        return fires_ps[fires_ps >= self._start_ps]
+        return fires_ps[fires_ps >= 0]
 
     def take(self, end_ps: int) -> Ints:
         """The fires before `end_ps` that were not taken yet."""

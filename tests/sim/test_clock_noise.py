@@ -3,21 +3,14 @@ import numpy as np
 import pytest
 
 from lighttime.sim.clock_noise import ClockNoise
-from lighttime.sim.clock_spectrum import interpolated_profile
+from validation.clock_noise import PROFILES, departure
 
-LANDER = ((1, 3.2e-13), (1024, 1e-14), (1e6, 1e-14), (1e7, 3.2e-14))  # Dirkx (2015), chapter 6
-CRYSTAL = ((1, 1e-12), (10, 1e-13), (1000, 1e-13), (1e5, 1e-12))
-WHITE = ((1, 1e-12), (1e4, 1e-14))
+LANDER = PROFILES["lander"]
 
 
-@pytest.mark.parametrize("profile", [LANDER, CRYSTAL, WHITE], ids=["lander", "crystal", "white"])
-def test_allantools_finds_the_profile_within_15_percent(profile):
-    for step_s in 10.0 ** np.arange(np.log10(profile[-1][0])):
-        noise = ClockNoise(profile, 1, "clock", span_s=5000 * step_s, shortest_s=max(1, step_s / 10))
-        taus, found, *_ = allantools.oadev(
-            noise.error_s(np.arange(5000) * step_s), 1 / step_s, taus=np.array([1, 3, 10]) * step_s
-        )
-        assert found == pytest.approx(interpolated_profile(profile, taus), rel=0.15, abs=0)
+@pytest.mark.parametrize("name", PROFILES)
+def test_allantools_finds_the_profile_within_15_percent(name):
+    assert departure(PROFILES[name]) < 0.15
 
 
 def test_one_entry_is_white_frequency_noise():
