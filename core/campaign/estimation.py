@@ -20,8 +20,10 @@ class Estimation(Section):
     noise_floor_m: Positive | None = None  # added in quadrature to each point's own error
     gate_sigma: Annotated[float, Field(ge=2)] = 5.0
     recover: bool = True  # look for a manoeuvre or a clock step when point after point is rejected
-    acceleration_noise_m_s_sqrt_s: NotNegative | None = None  # an integrated velocity's random walk, on each axis
-    parameters: dict[str, Prior] = {}  # by state name; `*` stands for any text, and "target:name" for one target
+    # The velocity's random walk: on every axis, or radial, along the track and across it
+    acceleration_noise_m_s_sqrt_s: NotNegative | tuple[NotNegative, NotNegative, NotNegative] | None = None
+    # By state name; `*` stands for any text, and "target:name" is for one target
+    parameters: dict[str, Prior] = Field(default_factory=dict)
 
     def prior(self, target: str, name: str) -> Prior:
         """All that `parameters` says of this one. Later entries win."""

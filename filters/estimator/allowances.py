@@ -38,14 +38,12 @@ def noise_floor_m(layout: Layout, leg: Leg) -> float:
 def least_scale(layout: Layout) -> float:
     """Of the force noise. Away from the Earth an integrated orbit's forces are taken as right until that fails."""
     if (chosen := layout.settings.acceleration_noise_m_s_sqrt_s) is not None:
-        return float(chosen > 0)
+        return float(np.any(chosen))
     return float(layout.orbits_earth or not (layout.integrated or layout.model.mounting.ground is not None))
 
 
 def acceleration_noise(layout: Layout, values: Floats) -> float:
     """On each axis of an integrated orbit, in m/s/sqrt(s), at a scale of 1."""
-    if (chosen := layout.settings.acceleration_noise_m_s_sqrt_s) is not None:
-        return chosen
     if not layout.orbits_earth:
         return _FAINT_M_S_SQRT_S
     section, known = layout.section, find_target(layout.target, layout.section.ilrs_id)

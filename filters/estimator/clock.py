@@ -13,6 +13,7 @@ BIAS, DRIFT, AGING, FLICKER = range(4)
 
 _TERM_RATIO = 8.0  # between the terms' correlation times; the ripple on a flat floor is then 2 % or less
 _PEAK = 1.89  # a term's Allan deviation is greatest at this many correlation times
+_DRIFT_SPAN_S = 60.0  # over which the drift in the products is a mean
 _NEGLIGIBLE = 0.02  # share of the Allan variance
 _EXTENSION = 100.0  # how far beyond its last averaging time a table's last slope is taken to hold
 
@@ -23,6 +24,15 @@ class ClockNoise:
     walk_per_s: float  # and the frequency's by this
     memories_s: Floats  # correlation times of the Gauss-Markov terms
     sigmas: Floats
+
+    @property
+    def hidden_variance(self) -> float:
+        """Of the flicker that goes on under the white noise, faster than any term, in a minute's mean frequency."""
+        if not len(self.sigmas):
+            return 0.0
+        # Each term holds one band of a 1/f spectrum, and a mean over T passes it up to 2.5 / T radians a second.
+        beyond = log(2.5 / _DRIFT_SPAN_S * self.memories_s[0] / sqrt(_TERM_RATIO))
+        return float(self.sigmas[0] ** 2 * max(beyond, 0.0) / log(_TERM_RATIO))
 
     def allan_deviation(self, taus_s: Floats) -> Floats:
         weights = np.concatenate([[self.white_s, self.walk_per_s], self.sigmas**2])

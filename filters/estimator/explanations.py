@@ -85,7 +85,7 @@ def manoeuvres(layout: Layout, window: Sequence[Taken], first: int, size_m: floa
 def rougher_forces(layout: Layout, window: Sequence[Taken]) -> Iterator[Explanation]:
     """More force noise on every step, in place of any manoeuvres that were found."""
     scale = window[-1].step.scale
-    if layout.settings.acceleration_noise_m_s_sqrt_s == 0 or not (scale or layout.integrated):
+    if not scale and (layout.settings.acceleration_noise_m_s_sqrt_s is not None or not layout.integrated):
         return
     steps, saved = [window[0].step], 0.0 if scale else -_UNFORESEEN_NOISE_COST
     for before, each in pairwise(window):

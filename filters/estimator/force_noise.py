@@ -23,7 +23,9 @@ def force_noise(layout: Layout, from_ps: int, values: Floats, to_ps: int, transi
     if to_ps == from_ps:
         return np.zeros((len(layout.free), 0))
     if layout.integrated:
-        return acceleration_noise(layout, values) * pushes(layout, from_ps, values, to_ps, transition)
+        chosen = layout.settings.acceleration_noise_m_s_sqrt_s
+        strengths = np.ones(3) * (acceleration_noise(layout, values) if chosen is None else chosen)
+        return _pushes(layout, from_ps, values, to_ps, _whole(layout, transition), strengths)[layout.free]
     if (covariance := layout.model.process_noise(layout.instant(from_ps), layout.instant(to_ps))) is None:
         columns = _wander(layout, from_ps, values, (to_ps - from_ps) / PS, _whole(layout, transition))
     else:
@@ -34,7 +36,7 @@ def force_noise(layout: Layout, from_ps: int, values: Floats, to_ps: int, transi
 
 def pushes(layout: Layout, from_ps: int, values: Floats, to_ps: int, transition: Floats) -> Floats:
     """A root of what white acceleration of 1 m/s/sqrt(s) on each axis does over an integrated step."""
-    return _pushes(layout, from_ps, values, to_ps, _whole(layout, transition))[layout.free]
+    return _pushes(layout, from_ps, values, to_ps, _whole(layout, transition), np.ones(3))[layout.free]
 
 
 def _whole(layout: Layout, transition: Floats) -> Floats:
@@ -43,34 +45,48 @@ def _whole(layout: Layout, transition: Floats) -> Floats:
     return whole
 
 
-def _pushes(layout: Layout, from_ps: int, values: Floats, to_ps: int, transition: Floats) -> Floats:
+def _axes(position: Floats, velocity: Floats, strengths: Floats) -> Floats:
+    """Rows (..., 3, 3) that point outward, along the track and across it, each as long as its strength."""
+    if (strengths == strengths[0]).all():
+        return np.diag(strengths)
+    normal = np.cross(position, velocity)
+    axes = np.stack([position, np.cross(normal, position), normal], axis=-2)
+    return np.asarray(axes * (strengths[:, None] / np.linalg.norm(axes, axis=-1, keepdims=True)))
+
+
+def _pushes(layout: Layout, from_ps: int, values: Floats, to_ps: int, transition: Floats, strengths: Floats) -> Floats:
     place, speed = ([layout.index[name] for name in names] for names in (POSITION, VELOCITY))
     step_s = (to_ps - from_ps) / PS
     angle_rad = abs(step_s) * float(np.linalg.norm(values[speed]) / np.linalg.norm(values[place]))
     panels = min(ceil(angle_rad / _PANEL_RAD), _MOST_PANELS) or 1
     offsets_s = np.sort((np.arange(panels)[:, None] + _NODES).ravel()) * (step_s / panels)
-    if angle_rad < _STRAIGHT_RAD or layout.section.place is not None:
-        if angle_rad >= _STRAIGHT_RAD:  # a lander's track is not its body's
-            return _pushes_by_steps(layout, from_ps, values, to_ps, offsets_s)
-        columns = np.zeros((layout.size, 2, 3))
-        columns[place, :, range(3)], columns[speed, :, range(3)] = step_s - offsets_s, 1.0
+    if angle_rad < _STRAIGHT_RAD:
+        columns, axes = np.zeros((layout.size, 2, 3)), _axes(values[place], values[speed], strengths).T[:, None]
+        columns[place], columns[speed] = axes * (step_s - offsets_s)[:, None], axes
         return columns.reshape(-1, 6) * sqrt(abs(step_s) / 2)
+    if layout.model.mounting.ground is not None:  # a lander's track is not its body's
+        return _pushes_by_steps(layout, from_ps, values, to_ps, offsets_s, strengths)
     track = layout.model.track(layout.instant(from_ps), values[: layout.modelled], np.sort(offsets_s), partials=True)
     assert track.position_partials is not None and track.proper_partials is not None
     # The change at the start that equals each push: a symplectic matrix is inverted by transposing its blocks.
     equal = np.concatenate([-track.position_partials[:, :, speed], track.position_partials[:, :, place]], axis=2)
+    equal = _axes(track.position_m, track.velocity_m_s, strengths) @ equal
     columns = transition[:, place + speed] @ equal.reshape(-1, 6).T
     columns[layout.index[PROPER_TIME]] -= (equal @ track.proper_partials[:, place + speed, None]).ravel()
     return _narrow(columns * sqrt(abs(step_s) / len(offsets_s)))
 
 
-def _pushes_by_steps(layout: Layout, from_ps: int, values: Floats, to_ps: int, offsets_s: Floats) -> Floats:
-    speed, count = [layout.index[name] for name in VELOCITY], layout.modelled
+def _pushes_by_steps(
+    layout: Layout, from_ps: int, values: Floats, to_ps: int, offsets_s: Floats, strengths: Floats
+) -> Floats:
+    place, speed = ([layout.index[name] for name in names] for names in (POSITION, VELOCITY))
+    count = layout.modelled
     start = now = layout.instant(from_ps)
     values, columns = values[:count], np.zeros((count, 0))
     for then in [*(start + offset_s for offset_s in offsets_s), layout.instant(to_ps)]:
         values, transition = layout.model.propagate(now, values, then)
-        now, columns = then, np.hstack([transition @ columns, np.eye(count)[:, speed]])
+        push = np.eye(count)[:, speed] @ _axes(values[place], values[speed], strengths).T
+        now, columns = then, np.hstack([transition @ columns, push])
     columns = columns[:, :-3] * sqrt(abs(now - start) / len(offsets_s))
     return _narrow(np.pad(columns, ((0, layout.size - count), (0, 0))))
 
@@ -84,7 +100,8 @@ def _wander(layout: Layout, from_ps: int, values: Floats, step_s: float, transit
     for k, (correction, rate) in enumerate(layout.rates):
         columns[correction, k], columns[rate, k] = step_s * _NODES, 1.0
         columns[proper, k] = transition[proper, rate] * _NODES
-    return columns.reshape(layout.size, 2 * len(layout.rates)) * (strength * sqrt(abs(step_s) / 2))
+        columns[:, k] *= np.broadcast_to(strength, 3)[correction]  # the three corrections are the first values
+    return columns.reshape(layout.size, 2 * len(layout.rates)) * sqrt(abs(step_s) / 2)
 
 
 def _narrow(columns: Floats) -> Floats:

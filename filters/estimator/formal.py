@@ -12,7 +12,7 @@ from lighttime.core.records.context import PassHeader
 from lighttime.core.records.legs import Leg
 from lighttime.core.records.points import LegPoint, NormalPoint
 from lighttime.filters.estimator.layout import Layout
-from lighttime.filters.estimator.reports import correlation_of
+from lighttime.filters.estimator.reports import correlation_of, covariance_of, sigmas_of
 from lighttime.filters.estimator.steps import linearise, origin, take
 
 
@@ -47,8 +47,7 @@ def formal_errors(scene: Scene, target: str, points: Iterable[NormalPoint]) -> F
         if point:
             taken = take(taken.belief, linearise(layout, taken.step, np.zeros(len(layout.free)), point.time_ps, point))
             taken.belief.means[0] = 0.0
-        variances = [taken.belief.variances(layout.shown_free, considered) for considered in (False, True)]
-        rows.append((taken.step.time_ps, np.sqrt(variances)))
+        rows.append((taken.step.time_ps, [sigmas_of(layout, taken.belief, considered) for considered in (False, True)]))
     times_ps, sigmas = tuple(time_ps for time_ps, _ in rows), np.array([row for _, row in rows])
-    correlation = correlation_of(taken.belief.covariance(layout.shown_free))
+    correlation = correlation_of(covariance_of(layout, taken.belief))
     return FormalErrors(layout.names, times_ps, sigmas[:, 0], sigmas[:, 1], correlation)

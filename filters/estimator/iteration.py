@@ -12,6 +12,7 @@ import numpy as np
 from lighttime.core.arrays import Floats
 from lighttime.core.errors import InputError
 from lighttime.filters.estimator.layout import Layout
+from lighttime.filters.estimator.process import recentre
 from lighttime.filters.estimator.smoother import smooth
 from lighttime.filters.estimator.steps import (
     Belief,
@@ -50,8 +51,9 @@ def relinearise(layout: Layout, taken: Sequence[Taken]) -> tuple[list[Taken], in
             break
         cost += last + 1 - first
         if last + 1 < len(steps):  # its offset was reckoned from the old `about` of the step before it
-            after = steps[last + 1]
-            steps[last + 1] = replace(after, offset=after.offset + after.transition @ beliefs[last].means[0])
+            after, (matrix, shift) = steps[last + 1], recentre(layout, steps[last].about, best[last].step.about)
+            offset = after.offset + after.transition @ shift
+            steps[last + 1] = replace(after, transition=after.transition @ matrix, offset=offset)
         again = best[: first - 1] + run(best[first - 1], steps[first:])
         if not np.isfinite(again[-1].belief.means).all():
             break

@@ -78,6 +78,8 @@ class Layout:
         self.considered = np.array([entry.considered for entry in self._entries])
         self.names, self.shown = self._shown()
         self.shown_free = self.shown[:, self.free]
+        hidden = {f"{terminal}.clock_drift": clock.noise.hidden_variance for terminal, clock in self.clocks.items()}
+        self.hidden_variances = np.array([hidden.get(name, 0.0) for name in self.names])  # that no state carries
 
     def instant(self, time_ps: int) -> Instant:
         return Instant.from_reading(time_ps, self.model.scale)

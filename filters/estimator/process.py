@@ -4,6 +4,7 @@ import numpy as np
 
 from lighttime.core.arrays import Floats
 from lighttime.core.constants import PS
+from lighttime.core.orbit.bodies import BODIES
 from lighttime.filters.estimator.factored import compact
 from lighttime.filters.estimator.layout import Layout
 
@@ -36,6 +37,26 @@ def advance(layout: Layout, from_ps: int, values: Floats, to_ps: int) -> tuple[F
     noise = _move_clocks(layout, moved, transition, end - start)
     columns = np.hstack(noise)[free] if noise else np.zeros((len(free), 0))
     return moved, transition.take(free, 0).take(free, 1), np.ascontiguousarray(columns[:, columns.any(axis=0)])
+
+
+def recentre(layout: Layout, old: Floats, new: Floats) -> tuple[Floats, Floats]:
+    """The matrix and the offset that turn a departure from the `old` values into one from the `new`.
+
+    An orbit's period is soon known to micrometres of its axis, while its place is still metres off. Shifting that
+    thin, curved belief in a straight line would change its energy by more, so the energy is carried over as it is.
+    """
+    shift, matrix = (new - old)[layout.free], np.eye(len(layout.free))
+    if not layout.integrated or not shift[:6].any():
+        return matrix, -shift
+    middle, velocity = (old[:3] + new[:3]) / 2, new[3:6]
+    radius2 = middle @ middle
+    gradient = BODIES[layout.model.centre].gm / radius2**1.5 * (shift[:3] - 3 * (middle @ shift[:3]) / radius2 * middle)
+    change = np.concatenate([gradient, shift[3:6]])  # of the partials of v^2 / 2 - GM / r
+    push = velocity / max(velocity @ velocity, 1.0)  # adds one unit of energy
+    matrix[3:6, :6] -= np.outer(push, change)
+    offset = -shift
+    offset[3:6] += push * (change @ shift[:6]) / 2
+    return matrix, offset
 
 
 def _move_clocks(layout: Layout, values: Floats, transition: Floats, step_s: float) -> list[Floats]:

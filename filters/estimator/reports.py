@@ -15,9 +15,17 @@ def estimate_of(layout: Layout, step: Step, belief: Belief, residuals: tuple[Res
         time_ps=step.time_ps,
         names=layout.names,
         values=tuple((layout.shown @ layout.moved(step.about, belief.means[0])).tolist()),
-        sigmas=tuple(np.sqrt(belief.variances(layout.shown_free)).tolist()),
+        sigmas=tuple(sigmas_of(layout, belief).tolist()),
         residuals=residuals,
     )
+
+
+def sigmas_of(layout: Layout, belief: Belief, considered: bool = True) -> Floats:
+    return np.sqrt(belief.variances(layout.shown_free, considered) + layout.hidden_variances)
+
+
+def covariance_of(layout: Layout, belief: Belief) -> Floats:
+    return belief.covariance(layout.shown_free) + np.diag(layout.hidden_variances)
 
 
 def correlation_of(covariance: Floats) -> Floats:

@@ -14,7 +14,7 @@ from lighttime.filters.estimator.clock_series import ClockDifference, ClockSerie
 from lighttime.filters.estimator.hindsight import Review, review
 from lighttime.filters.estimator.layout import Layout
 from lighttime.filters.estimator.passes import fit_stations
-from lighttime.filters.estimator.reports import correlation_of, estimate_of
+from lighttime.filters.estimator.reports import correlation_of, covariance_of, estimate_of
 from lighttime.filters.estimator.smoother import smoothed_residuals_m
 from lighttime.filters.estimator.steps import Taken
 from lighttime.filters.estimator.trajectory import Orbit, beliefs_at, carry, forecast, orbit_at
@@ -66,7 +66,7 @@ class Solution:
     @property
     def covariance(self) -> Floats:
         """Of `final`, in the order of `names`."""
-        return self._beliefs[-1].covariance(self._layout.shown_free) if self._beliefs else np.zeros((0, 0))
+        return covariance_of(self._layout, self._beliefs[-1]) if self._beliefs else np.zeros((0, 0))
 
     @property
     def correlation(self) -> Floats:

@@ -18,7 +18,7 @@ from lighttime.filters.estimator.factored import predict, update
 from lighttime.filters.estimator.force_noise import force_noise
 from lighttime.filters.estimator.layout import Layout
 from lighttime.filters.estimator.observation import Observation, observe
-from lighttime.filters.estimator.process import advance, prior
+from lighttime.filters.estimator.process import advance, prior, recentre
 
 _NONE = np.zeros(0)
 
@@ -112,11 +112,13 @@ def linearise(
     start, scale = layout.moved(previous.about, state), previous.scale if scale is None else scale
     reached, transition, noise = advance(layout, previous.time_ps, start, time_ps)
     forces = force_noise(layout, previous.time_ps, start, time_ps, transition) if scale else None
-    offset = -(transition @ state)
+    matrix, offset = recentre(layout, previous.about, start)
+    transition, offset = transition @ matrix, transition @ offset
     if about is not None:
-        offset += (reached - about)[layout.free]
-        reached = reached.copy()
+        end, reached = reached, reached.copy()
         reached[layout.free] = about[layout.free]
+        matrix, shift = recentre(layout, end, reached)
+        transition, offset = matrix @ transition, matrix @ offset + shift
     observation = observe(layout, point, reached, (time_ps - previous.time_ps) / PS) if point else None
     used = (True,) * len(observation.observables) if observation else ()
     return Step(time_ps, reached, transition, offset, noise, point, observation, forces, scale, used=used)
