@@ -77,9 +77,25 @@ def _valid_keys(model: type[BaseModel], table: Place) -> list[str]:
     return sorted({field.alias or name for m in models for name, field in m.model_fields.items()})
 
 
+def _name(place: Place) -> str:
+    return "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place).removeprefix(".")
+
+
+def _misplaced_switches(given: Any, taken: Any, place: Place) -> Iterator[Place]:
+    """Where pydantic has taken true or false for 1 or 0."""
+    if isinstance(given, bool) and type(taken) in (int, float):
+        yield place
+    elif isinstance(given, dict) and isinstance(taken, dict | BaseModel):
+        held = dict(taken)
+        for key, inner in given.items():
+            yield from _misplaced_switches(inner, held.get(key), (*place, key))
+    elif isinstance(given, list) and isinstance(taken, list | tuple):
+        for index, both in enumerate(zip(given, taken, strict=False)):
+            yield from _misplaced_switches(*both, (*place, index))
+
+
 def _explain(error: Mapping[str, Any], model: type[BaseModel]) -> str:
-    place = error["loc"]
-    name = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place).removeprefix(".")
+    place, name = error["loc"], _name(error["loc"])
     if error["type"] == "extra_forbidden":
         valid = _valid_keys(model, place[:-1])
         key = str(place[-1]).lower()
@@ -116,9 +132,9 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def load_toml(path: Path, model: type[Model]) -> Model:
     """Read a file as `model`. Files that it names are relative to its own folder."""
-    text = read_text(path)
+    content = _parse(text := read_text(path), path)
     try:
-        return model.model_validate(_parse(text, path), context={"folder": Path(path).parent})
+        loaded = model.model_validate(content, context={"folder": Path(path).parent})
     except ValidationError as invalid:
         # A mistyped key also makes the right one go missing, so unknown keys come first.
         errors = sorted(invalid.errors(), key=lambda error: error["type"] != "extra_forbidden")
@@ -126,6 +142,9 @@ def load_toml(path: Path, model: type[Model]) -> Model:
             InputError(_explain(error, model), path, _line_of(error["loc"], text)) for error in errors[:_SHOWN_ERRORS]
         ]
         raise InputError("\n".join([first.reason, *map(str, others)]), path, first.line) from None
+    if place := next(_misplaced_switches(content, loaded, ()), None):
+        raise InputError(f"`{_name(place)}` is true or false, but should be a number", path, _line_of(place, text))
+    return loaded
 
 
 def load_campaign(path: Path) -> Campaign:

@@ -9,10 +9,11 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from lighttime.core.time.utc import format_utc, parse_utc
 
 
-def _reading(value: object) -> object:
+def _reading(value: object, info: ValidationInfo) -> object:
     if isinstance(value, date):
         value = value.isoformat()
-    return parse_utc(value) if isinstance(value, str) else value
+    # A number is a reading when a program gives it, and a mistake in a file.
+    return parse_utc(str(value)) if isinstance(value, str) or info.context else value
 
 
 def _beside_file(path: Path, info: ValidationInfo) -> Path:
@@ -27,4 +28,6 @@ Vector = tuple[float, float, float]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
+    )

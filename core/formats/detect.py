@@ -45,7 +45,7 @@ _SIGNS = (
     (Format.CRD, r"^h1\s+crd\b"),
     (Format.CPF, r"^h1\s+cpf\b"),
     (Format.SINEX, r"\A%=snx"),
-    (Format.SP3, r"\A#[a-d ][pv ]\d{4} .*\n##"),
+    (Format.SP3, r"\A#[a-d ][pv ]\d{4} .*\n+##"),
     (Format.OEM, r"^ccsds_oem_vers\s*="),
     (Format.TDM, r"^ccsds_tdm_vers\s*="),
     (Format.TLE, r"^1 [ \w]{4}\d[a-z ] .{8} [ \d]{5}\.\d+ .*\n+2 [ \w]{4}\d"),

@@ -87,7 +87,8 @@ def key_and_value(comment: str) -> tuple[str, str | float | date] | None:
     match = _KEY_LINE.match(comment)
     if not match:
         return None
-    key, text = match[1].lower(), trimmed(re.sub(r"\s[#(].*", "", match[2]))
+    quoted = re.match(r'\s*"+([^"]+)', match[2])
+    key, text = match[1].lower(), quoted[1].strip() if quoted else trimmed(re.sub(r"\s[#(].*", "", match[2]))
     if key not in _KEYS:
         if nearest := get_close_matches(key, _KEYS, 1, 0.8):
             warn(f"the tag file line `# {key}:` is taken as a comment; did you mean `{nearest[0]}`?")

@@ -1,6 +1,7 @@
 """Writing tag files."""
 
 import datetime
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -29,6 +30,12 @@ def _print_rows(text: Bytes, whole_s: int, rest_ps: int, offsets_ps: Ints) -> in
         text[at] = NEWLINE
         at += 1
     return at
+
+
+def _header_value(value: object) -> str:
+    """In quotes if a part of it would be read as a remark or an empty cell."""
+    text = " ".join(str(value).split())
+    return text if re.fullmatch(r"[\w .+-]*", text) else f'"{text}"'
 
 
 class TagWriter:
@@ -60,7 +67,7 @@ def write_tags(
     keys: dict[str, object] = {"terminal": terminal, "event": event, "target": target, "date": date}
     keys |= {"wavelength_nm": wavelength_nm, "system_delay_s": system_delay_s}
     keys |= zip(("pressure_hpa", "temperature_k", "humidity_percent"), weather or (), strict=False)
-    header = "".join(f"# {key}: {' '.join(str(value).split())}\n" for key, value in keys.items() if value is not None)
+    header = "".join(f"# {key}: {_header_value(value)}\n" for key, value in keys.items() if value is not None)
     with whole_binary_file(path) as file:
         file.write(f"{header}seconds\n".encode())
         yield TagWriter(file, day_start_ps(mjd_of(date)) if date else int(origin_ps))

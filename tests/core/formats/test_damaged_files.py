@@ -1,0 +1,152 @@
+"""Whatever is done to a file, reading it ends in a result or in the user's error. `MUTATIONS` sets how many."""
+
+import gzip
+import os
+import random
+import re
+
+import pytest
+
+from lighttime.core.errors import InputError
+from lighttime.core.formats.archive import index_archive
+from lighttime.core.formats.crd.full_rate import write_full_rate
+from lighttime.core.formats.crd.writer import write_normal_points
+from lighttime.core.formats.describe import describe
+from lighttime.core.formats.detect import ARCHIVES, PREDICTIONS, Format, detect
+from lighttime.core.formats.predictions import read_predictions
+from lighttime.core.formats.tags import TagReader, open_tags, read_tags
+from lighttime.core.formats.tdm.writer import write_tdm
+from tests.core.formats.samples import CALIBRATION, CAMPAIGN, CPF, OEM, POINT, SP3, TAGS, TDM, WEATHER, crd, saved, tle
+
+pytestmark = [
+    pytest.mark.filterwarnings("error"),
+    pytest.mark.filterwarnings("ignore::lighttime.core.errors.DataWarning"),
+]
+MUTATIONS = int(os.environ.get("MUTATIONS", "300"))
+CLOCK = "C0 0 532.0 std clock", "C4 0 clock 100.000 1.00 2500.000 3000.00 56600.0 0 0 0"
+SAMPLES = {
+    "full rate": crd(),
+    "normal points": crd(CALIBRATION, WEATHER, POINT, POINT.replace("576", "577"), kind=1),
+    "one-way": crd("10 57610 57614 std 5 2 0 0 na na", "10 57620 4.5 std 4 2 0 0 na na", range_type=1, setup=CLOCK),
+    "tags": TAGS,
+    "tags in columns": "# terminal: a\nchannel;seconds;picoseconds\nfire;1;500\nstop;2;7\nfire;86399;1\n",
+    "ISO tags": "time,n\n2016-12-31T23:59:60.5,1\n2017-01-01T00:00:00.5Z,2\n",
+    "campaign": CAMPAIGN,
+    "cpf": CPF,
+    "sp3": SP3,
+    "oem": OEM,
+    "tle": "LAGEOS 2\n" + tle(),
+    "tdm": TDM,
+}
+REAL_SAMPLES = [  # and a pattern for what is cut out to make them small
+    ("formats/crd_all_fields.frd", rb"^$"),
+    ("formats/spec101_lro.cpf", rb"^$"),
+    ("stations/ilrsStations.blq", rb"(?s)  12337S003.*"),
+    ("gravity/eigen-6s.gfc", rb"(?m)^[a-z]{3,4} +(?:[3-9]|\d\d+) .*\n"),
+    ("gravity/jgmro120d.txt", rb"(?m)^ *(?:[4-9]|\d\d+)[ ,].*\n"),
+    ("gravity/fes2004_Cnm-Snm.dat", rb"(?m)^ *[\d.]+ +\w+ +(?:[3-9]|\d\d+) .*\n"),
+]
+WORDS = [
+    *b"-1 0 1 2 3 4 5 6 24 60 99 366 86400 -86400 9999 1e9 1e18 -1e29 1e400 1e-400".split(),
+    *b'nan inf na ** . - + , ; = " # [ ]'.split(),
+    *(b"9" * 19, b"9" * 5000, b"0." + b"0" * 99, b"1_0", b"", b"\0", b"\xff", b"\r", b"\n", b"\t"),
+    *("²".encode(), "٣".encode(), "\u2028".encode(), b"0001-01-01", b"9999-12-31T23:59:59"),
+]
+
+
+def mutated(content, rng):
+    for _ in range(rng.choice([1, 1, 2, 4])):
+        at, lines, words = rng.randrange(len(content) + 1), content.split(b"\n"), re.split(rb"([\s=;,:-]+)", content)
+        one, other = rng.randrange(len(lines)), rng.randrange(len(lines))
+        match rng.randrange(9):
+            case 0:
+                content = content[:at]
+            case 1:
+                content = content[:at] + rng.randbytes(1) + content[at + 1 :]
+            case 2:
+                content = content[:at] + rng.choice(WORDS) + content[at + rng.randrange(9) :]
+            case 3:
+                content = b"\n".join(lines[:one] + lines[one + 1 :])
+            case 4:
+                content = b"\n".join([*lines[:one], lines[other], *lines[one:]])
+            case _:
+                words[rng.randrange(0, len(words), 2)] = rng.choice(WORDS)
+                content = b"".join(words)
+    return gzip.compress(content, mtime=0)[: rng.randrange(2, 600)] if rng.random() < 0.03 else content
+
+
+def read_everything(path):
+    problems, found = describe(path).problems, detect(path)
+    if found in PREDICTIONS:
+        read_predictions(path)
+    elif found == Format.TAGS:
+        for event in open_tags(path).events or [None]:
+            whole, reader = read_tags(path, event)[0], TagReader(open_tags(path), event)
+            assert sum(map(len, iter(reader.read, None))) == len(whole)
+    elif found in ARCHIVES:
+        for session in index_archive(path).sessions:
+            session.weather()
+            parts = [
+                (leg, session.header(name), ranges)
+                for name in session.configurations
+                for leg in session.legs
+                for ranges in session.ranges(leg, name)
+            ]
+            assert sum(len(ranges) for _, _, ranges in parts) == session.count
+            with write_full_rate(path.with_name("copy")) as writer:
+                for part in parts:
+                    writer.add(*part)
+            if points := session.points():
+                write_normal_points(path.with_name("copy"), points)
+                write_tdm(path.with_name("copy"), points)
+    if problems:
+        raise problems[0]
+
+
+def survives(folder, content):
+    rng, refused = random.Random(1), 0
+    read_everything(saved(folder, content))
+    for count in range(MUTATIONS):
+        (path := folder / f"mutant{count}").write_bytes(mutated(content, rng))
+        try:
+            read_everything(path)
+        except InputError as error:
+            assert str(error).startswith(str(path))
+            refused += 1
+        path.unlink()
+    assert 0 < refused < MUTATIONS
+
+
+@pytest.fixture(autouse=True)
+def _no_waiting_for_the_disk(monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_a_mutated_file_gives_a_result_or_a_clear_error(tmp_path, name):
+    survives(tmp_path, SAMPLES[name].encode())
+
+
+@pytest.mark.parametrize(("name", "cut"), REAL_SAMPLES)
+def test_a_mutated_real_file_gives_a_result_or_a_clear_error(tmp_path, data, name, cut):
+    survives(tmp_path, re.sub(cut, b"", (data / name).read_bytes()))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "is empty"),
+        (b"PK\x03\x04" + bytes(99), "save it as CSV"),
+        (b"\x1f\x9d\x90abc", "only gzip is read"),
+        (b"<!DOCTYPE html><html>", "web page"),
+        (b'<?xml version="1.0"?>\n<oem id="CCSDS_OEM_VERS">', "in XML"),
+        (b"57601.5\n57602.5\n", "needs the line `seconds`"),
+        (crd().encode()[23:], "without its H1"),
+        (b"x" * 3_000_000, "limit of 65536 bytes"),
+        (gzip.compress(b"[targets.a]\n" + b"#\n" * 35_000_000, 1), "limit of"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_file_of_another_kind_or_past_a_limit_is_refused_with_the_cause(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        describe(saved(tmp_path, content))
