@@ -101,7 +101,7 @@ class Orekit:
         def provider(chain: list[tuple[int, int, int]]) -> Any:
             def coordinates(date: Any, frame: Any) -> Any:
                 days = date.durationFrom(self.org.time.AbsoluteDate.J2000_EPOCH) / DAY_S
-                gcrs_m = sum(1e3 * sign * planets[a, b].compute(2451545.0, days) for sign, a, b in chain)
+                gcrs_m: Any = sum(1e3 * sign * planets[a, b].compute(2451545.0, days) for sign, a, b in chain)
                 position = self.gcrf.getStaticTransformTo(frame, date).transformPosition(self.vector(*gcrs_m))
                 return self.org.utils.TimeStampedPVCoordinates(date, position, self.vector.ZERO)
 
