@@ -37,8 +37,11 @@ def simulate(
     folder.check_folder(out, force)
     if scenario_path(scenario).resolve() == (out / folder.CAMPAIGN).resolve():
         raise InputError("would be replaced by the campaign file; rename it, or choose another --out", scenario)
-    with progress("Simulating") as advance:
-        simulated = folder.simulate(loaded, out, seed, advance, speed)
+    try:
+        with progress("Simulating") as advance:
+            simulated = folder.simulate(loaded, out, seed, advance, speed)
+    except InputError as error:
+        raise InputError(error.reason, error.path or scenario, error.line) from None
     count, minutes = len(simulated.passes), sum(each.end_s - each.start_s for each in simulated.passes) / 60
     print(printable(f"{loaded.name}: {count} pass{'es' * (count != 1)}, {minutes:,.1f} minutes of ranging, in {out}"))
     width = max(len(path.name) for path in simulated.files)

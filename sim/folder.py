@@ -1,6 +1,7 @@
 """A simulated campaign as a folder that `replay`, `publish` and `run --watch` take whole."""
 
 import heapq
+import shutil
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -23,6 +24,7 @@ from lighttime.sim.truth import Truth
 from lighttime.sim.truth_file import tag_files_beside, write_truth
 
 CAMPAIGN, TRUTH = "campaign.toml", "truth.json"
+_TAG_BYTES = 18
 _SCHEDULING = 0.1  # share of the progress
 
 
@@ -65,6 +67,7 @@ def simulate(
     passes = schedule(truth, lambda share: report(_SCHEDULING * share))
     _check_passes(scenario, passes)
     streams = TagStreams(truth, passes)
+    _check_room(streams, out)
     paths = _paths(streams.sources, out)
     with suppress(InputError, FileNotFoundError):
         for earlier in tag_files_beside(out / TRUTH):
@@ -109,6 +112,14 @@ def _check_passes(scenario: Scenario, passes: list[Pass]) -> None:
     for link in scenario.links:
         if (link.station, link.target, link.mode) not in ranging:
             warn(f"the link from {link.station} to {link.target} has no pass; {remedy}")
+
+
+def _check_room(streams: TagStreams, out: Path) -> None:
+    needed = _TAG_BYTES * sum(map(streams.least_tags, streams.sources))
+    free = shutil.disk_usage(next(folder for folder in (out, *out.absolute().parents) if folder.exists())).free
+    if needed > free:
+        found = f"the tag files would take over {needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free"
+        raise InputError(f"{found}; shorten `duration_s` or the passes, or lower the rates", out)
 
 
 def _paced(streams: TagStreams, speed: float) -> Iterator[Batch]:

@@ -27,10 +27,10 @@ class Laser(Section):
     echo_delay_s: Annotated[float, Field(gt=0, le=100)] = (
         1e-3  # on an echo link, from a detection to the fire that answers it
     )
-    energy_j: Positive = 1e-3  # that leaves the telescope
+    energy_j: Annotated[float, Field(gt=0, le=1e4)] = 1e-3  # that leaves the telescope
     pulse_fwhm_s: Brief = 50e-12
-    divergence_rad: Positive = 25e-6  # half angle at 1/e^2 of the peak
-    pointing_error_rad: NotNegative = 0.0  # RMS on each axis, drawn for every pulse
+    divergence_rad: Annotated[float, Field(ge=1e-7, le=0.1)] = 25e-6  # half angle at 1/e^2 of the peak
+    pointing_error_rad: Annotated[float, Field(ge=0, le=0.1)] = 0.0  # RMS on each axis, drawn for every pulse
 
     @property
     def pulse_rms_s(self) -> float:
@@ -52,7 +52,7 @@ class Laser(Section):
 class Detector(Section):
     """A telescope with one single-photon element."""
 
-    aperture_m: Positive = 0.5  # diameter
+    aperture_m: Annotated[float, Field(ge=1e-4, le=100)] = 0.5  # diameter
     efficiency: Share = 0.12  # of optics and detector together
     jitter_s: Brief = 0.0  # RMS
     dead_time_s: Annotated[float, Field(ge=0, le=100)] = 50e-9
@@ -67,15 +67,15 @@ class Atmosphere(Section):
 
     transmission: Annotated[float, Field(gt=0, le=1)] = 0.7  # one way, at the zenith
     turbulence: bool = True
-    ground_cn2: NotNegative = 1.7e-14  # m^(-2/3)
-    wind_m_s: NotNegative = 21.0  # RMS from 5 to 20 km
-    outer_scale_m: Positive = 30.0
+    ground_cn2: Annotated[float, Field(ge=0, le=1e-9)] = 1.7e-14  # m^(-2/3)
+    wind_m_s: Annotated[float, Field(ge=0, le=200)] = 21.0  # RMS from 5 to 20 km
+    outer_scale_m: Annotated[float, Field(gt=0, le=1e4)] = 30.0
     cloud_fraction: Share = 0.0
     cloud_s: Annotated[float, Field(ge=1)] = 60.0  # the sky is drawn anew this often
 
 
 class Reflector(Section):
-    cross_section_m2: Positive = 7e6
+    cross_section_m2: Annotated[float, Field(gt=0, le=1e15)] = 7e6
     spread_s: Brief = 0.0  # RMS that its depth adds to a returning pulse
 
 
@@ -91,7 +91,7 @@ class Terminal(Section):
     sun_avoidance_deg: Annotated[float, Field(ge=0, lt=180)] = 5.0  # a reflector needs none
     night_only: bool = False  # it works only while it does not see the Sun
     shifts_s: tuple[tuple[NotNegative, NotNegative], ...] | None = None  # it works only from .. to, after the start
-    telemetry_delay_s: NotNegative = 0.0  # how late its tags reach the processor
+    telemetry_delay_s: Annotated[float, Field(ge=0, le=1e9)] = 0.0  # how late its tags reach the processor
     allan_deviation: tuple[tuple[Positive, Positive], ...] | None = None  # if its clock is not as the campaign says
 
     @model_validator(mode="after")

@@ -106,6 +106,20 @@ class TagStreams:
         """The batches of all sources, in order of delivery."""
         return heapq.merge(*map(self.batches, self.sources), key=self.delivery_ps)
 
+    def least_tags(self, source: Source) -> float:
+        """About how many fires or dark counts it will have."""
+        terminal = self._truth.scenario.terminal(source.terminal)
+        rate_hz, detector = 0.0 if source.terminal in self._echoing else terminal.laser.rate_hz, terminal.detector
+        if source.event == Event.DETECTION:
+            open_share = rate_hz * (detector.gate_s or 0) if self._routes[source][0].gated else 1
+            rate_hz = open_share * detector.dark_rate_hz / (1 + detector.dark_rate_hz * detector.dead_time_s)
+        return rate_hz * sum(end_ps - start_ps for start_ps, end_ps in self.spans(source)) / PS
+
+    def _noise_a_gate(self, source: Source) -> float:
+        detector = self._truth.scenario.terminal(source.terminal).detector
+        gated = any(route.gated for route in self._routes[source])
+        return gated * (detector.gate_s or 0) * (detector.dark_rate_hz + detector.daylight_rate_hz)
+
     def _random(self, purpose: str, source: Source) -> np.random.Generator:
         return generator(self._truth.seed, purpose, source.terminal, source.target, source.event)
 
@@ -114,9 +128,10 @@ class TagStreams:
             yield from self._echoes(source)
             return
         laser, random = self._truth.scenario.terminal(source.terminal).laser, self._random("train", source)
+        longest_ps = _batch_ps(laser.rate_hz * (laser.semi_train_pulses + self._noise_a_gate(source)))
         for first_ps, last_ps in cut(self.spans(source), _LONGEST_TRAIN_PS):
             train = FireTrain(laser, random)
-            for start_ps, end_ps in cut([(first_ps, last_ps)], _batch_ps(laser.rate_hz * laser.semi_train_pulses)):
+            for start_ps, end_ps in cut([(first_ps, last_ps)], longest_ps):
                 epoch_s = start_ps // PS
                 offsets_ps = train.take(end_ps - first_ps) - (epoch_s * PS - first_ps)
                 yield Batch(source, start_ps, end_ps, Tags(epoch_s, offsets_ps))

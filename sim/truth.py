@@ -6,6 +6,7 @@ from lighttime.core.arrays import Floats
 from lighttime.core.campaign.clocks import Clock
 from lighttime.core.campaign.model import Campaign
 from lighttime.core.constants import PS
+from lighttime.core.errors import InputError
 from lighttime.core.link.scene import Scene
 from lighttime.core.orbit.motion import POSITION, PROPER_TIME, VELOCITY
 from lighttime.core.records.legs import Leg
@@ -18,6 +19,7 @@ from lighttime.sim.scenario import Scenario
 from lighttime.sim.trajectory import TrueTrajectory
 
 RANGE_BIAS, TIME_BIAS = "range_bias_m", "time_bias_s"
+_MOST_DRIFT, _MOST_BIAS_S = 1e-3, 1e4
 
 
 class Truth:
@@ -90,7 +92,7 @@ class Truth:
     def _clock(self, target: str, terminal: str, prior: Clock) -> TrueClock:
         profile = self.scenario.terminal(terminal).allan_deviation
         span_s = max(abs(edge_s - self.scenario.epoch // PS) for edge_s in self.scenario.span_s) + 3600
-        return TrueClock(
+        clock = TrueClock(
             self._draws.value(target, f"{terminal}.clock_bias_s", prior.bias_s, prior.bias_sigma_s),
             self._draws.value(target, f"{terminal}.clock_drift", prior.drift, prior.drift_sigma),
             self._draws.value(target, f"{terminal}.clock_aging_per_s", prior.aging_per_s, prior.aging_sigma_per_s),
@@ -98,6 +100,12 @@ class Truth:
                 prior.allan_deviation if profile is None else profile, self.seed, terminal, span_s, self._shortest_s
             ),
         )
+        if abs(clock.drift) + abs(clock.aging_per_s) * span_s > _MOST_DRIFT:
+            raise InputError(f"the clock of {terminal} drifts by over {_MOST_DRIFT:g} s/s; lower its drift or aging")
+        if abs(clock.bias_s) > _MOST_BIAS_S:
+            found = f"the clock of {terminal} is {clock.bias_s:.3g} s off, too far to keep picoseconds"
+            raise InputError(f"{found}; for one that counts from another time, give its `origin`")
+        return clock
 
 
 def _true_campaign(scenario: Scenario) -> Campaign:

@@ -61,7 +61,7 @@ class Turbulence:
         # eq. 24 and 25 for Theta = 0, then eq. 27 to 29
         weight = ((rayleigh_m + 1j * np.outer(_AIRMASSES, _HEIGHTS_M)) ** (5 / 6)).real - rayleigh_m ** (5 / 6)
         table = 8.7 * self._wavenumber ** (7 / 6) * _AIRMASSES * self._integral(weight)
-        rytov = np.exp(np.interp(np.log(airmass), np.log(_AIRMASSES), np.log(table)))
+        rytov = np.exp(np.interp(np.log(airmass), np.log(_AIRMASSES), np.log(np.maximum(table, 1e-12))))
         large = 0.49 * rytov / (1 + 0.56 * rytov**1.2) ** (7 / 6)
         small = 0.51 * rytov / (1 + 0.69 * rytov**1.2) ** (5 / 6)
         index: Floats = np.expm1(large + small)

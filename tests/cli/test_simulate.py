@@ -86,7 +86,10 @@ def test_a_terminals_name_cannot_leave_the_folder(tmp_path):
         (("rate_hz = 14", "rate = 14"), r"mine\.toml:\d+: unknown key .*did you mean `rate_hz`"),
         (("jitter_s = 50e-9", "jitter_s = 0.5"), r"mine\.toml:\d+: .*fit in one period"),
         (("terminals.lander", "terminals.rover"), "names 'rover', which is none of grasse, lander"),
-        (("T16:00", "T08:00"), "no link of 'mars-lander' has a pass"),
+        (("T16:00", "T08:00"), r"mine\.toml: no link of 'mars-lander' has a pass"),
+        (("drift_sigma = 1e-9", "drift = -2"), "the clock of lander drifts"),
+        (("bias_sigma_s = 1e-3", "bias_s = 1e9"), "give its `origin`"),
+        (("divergence_rad = 25e-6", "divergence_rad = 25"), "divergence_rad"),
         (("duration_s = 20", "duration_s = -1"), "duration_s"),
     ],
 )
@@ -94,6 +97,13 @@ def test_a_bad_scenario_is_refused_before_anything_is_written(tmp_path, change, 
     with pytest.raises(InputError, match=message):
         simulate(edited(tmp_path, change), "--out", tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_tags_that_no_disk_holds_are_refused(tmp_path):
+    changes = ("duration_s = 20", "duration_s = 3e6"), ("longest_s = 600, every_s = 3600", "longest_s = 9000")
+    noise = ("dark_rate_hz = 50,", "dead_time_s = 0, dark_rate_hz = 1e9,")
+    with pytest.raises(InputError, match="GB are free"):
+        simulate(edited(tmp_path, *changes, noise), "--out", tmp_path / "out")
 
 
 def test_an_unknown_name_gets_the_nearest(tmp_path):
