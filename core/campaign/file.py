@@ -63,6 +63,14 @@ def _line_of(place: Place, text: str) -> int | None:
     return best
 
 
+def _line_of_error(error: Mapping[str, Any], text: str) -> int | None:
+    """An error of the whole file is put where the last name in its message is given as a value."""
+    if error["loc"] or not (names := re.findall(r"'([^']+)'", error["msg"])):
+        return _line_of(error["loc"], text)
+    found = re.search(rf"""=\s*["']?{re.escape(names[-1])}["']?\s*(?:[,}}#]|$)""", text, re.MULTILINE)
+    return found and text.count("\n", 0, found.start()) + 1
+
+
 def _models_in(annotation: Any) -> list[type[BaseModel]]:
     if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, BaseModel):
         return [annotation]
@@ -139,7 +147,7 @@ def load_toml(path: Path, model: type[Model]) -> Model:
         # A mistyped key also makes the right one go missing, so unknown keys come first.
         errors = sorted(invalid.errors(), key=lambda error: error["type"] != "extra_forbidden")
         first, *others = [
-            InputError(_explain(error, model), path, _line_of(error["loc"], text)) for error in errors[:_SHOWN_ERRORS]
+            InputError(_explain(error, model), path, _line_of_error(error, text)) for error in errors[:_SHOWN_ERRORS]
         ]
         raise InputError("\n".join([first.reason, *map(str, others)]), path, first.line) from None
     if place := next(_misplaced_switches(content, loaded, ()), None):

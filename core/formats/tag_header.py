@@ -31,6 +31,8 @@ _WEATHER = ("pressure_hpa", "temperature_k", "humidity_percent")
 _KEYS = ("terminal", "event", "target", "date", *_RANGES)
 _TIME_COLUMNS = ("seconds", "picoseconds", "utc", "time")
 _KEY_LINE = re.compile(r"#\s*([a-z_]+)[\s\"]*[:=,;\t](.*)", re.IGNORECASE)
+_SAMPLED_ROWS = 20
+_CELL_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]{3,8}[!?])(?:[,;\t\"]|$)")  # such as #VALUE! and #DIV/0!
 _FILLERS = " \t\r,;|\"'\u00a0\u200b\ufeff\x1a"
 
 
@@ -70,6 +72,10 @@ class TagFile:
 def trimmed(text: str) -> str:
     """Without the empty cells and quotes that a spreadsheet adds."""
     return text.strip(_FILLERS)
+
+
+def is_comment(bare: str) -> bool:
+    return bare.startswith("#") and not _CELL_ERROR.match(bare)
 
 
 def cells(text: str, separator: str) -> list[str]:
@@ -130,58 +136,95 @@ def _titles(text: str) -> tuple[str, list[str]] | None:
     return None
 
 
-def _layout(separator: str, names: list[str], first_row: str, offset: int, line: int) -> Layout:
-    row = cells(first_row, separator) + [""] * len(names)
-    chosen = next(name for name in _TIME_COLUMNS if name in names)
-    if names.count(chosen) > 1:
-        raise ValueError(f"two columns are named {chosen!r}; rename one")
-    seconds = -1 if chosen == "picoseconds" else names.index(chosen)
-    picoseconds = names.index("picoseconds") if "picoseconds" in names else -1
-    channels = (i for i, name in enumerate(names) if name in ("channel", "event") and row[i].lower() in EVENT_WORDS)
-    iso = seconds >= 0 and ISO_TIME.match(row[seconds]) is not None
-    return Layout(separator, len(names), seconds, picoseconds, next(channels, -1), iso, tuple(names), offset, line + 1)
+@dataclass
+class _Table:
+    """The row of column names, and the first rows under it."""
+
+    separator: str
+    names: list[str]
+    offset: int  # of the line after the names, or after their units
+    line: int
+    rows: list[list[str]] = field(default_factory=list)
+
+    @property
+    def time_name(self) -> str:
+        return next(name for name in _TIME_COLUMNS if name in self.names)
+
+    def column(self, name: str) -> list[str]:
+        index = self.names.index(name)
+        return [row[index] for row in self.rows if index < len(row)]
+
+    def add(self, text: str, offset: int, line: int) -> None:
+        row = cells(text, self.separator)
+        unit = dict(zip(self.names, row, strict=False)).get(self.time_name, "").strip("[]()").lower()
+        if not self.rows and unit in ("-", "utc", "ps" if self.time_name == "picoseconds" else "s"):
+            self.offset, self.line = offset, line
+        else:
+            self.rows.append(row)
+
+    def layout(self) -> Layout:
+        names, chosen = self.names, self.time_name
+        if names.count(chosen) > 1:
+            raise ValueError(f"two columns are named {chosen!r}; rename one")
+        seconds = -1 if chosen == "picoseconds" else names.index(chosen)
+        picoseconds = names.index("picoseconds") if "picoseconds" in names else -1
+        # A column of that name may also number the detectors, and is then passed over like any other.
+        named = (name for name in ("channel", "event") if name in names)
+        channels = (names.index(name) for name in named if EVENT_WORDS.keys() & map(str.lower, self.column(name)))
+        iso = seconds >= 0 and any(map(ISO_TIME.match, self.column(chosen)))
+        columns = seconds, picoseconds, next(channels, -1)
+        return Layout(self.separator, len(names), *columns, iso, tuple(names), self.offset, self.line + 1)
 
 
-def _scan(path: Path) -> tuple[list[tuple[int, str]], tuple[str, list[str], str, int, int] | None]:
-    """The comments above the first row, and the arguments of `_layout`."""
+def _scan(path: Path) -> tuple[list[tuple[int, str]], _Table | None]:
+    """The comments above the first row, and the start of the table."""
     comments: list[tuple[int, str]] = []
-    found, first_row = None, ""
-    for line, offset, text in islice(_numbered_lines(path), MAX_HEADER_LINES):
-        bare = trimmed(text)
-        if bare.startswith("#"):
-            comments.append((line, bare))
-        elif titles := _titles(text):
-            if found and titles[0] == " " and re.search(r"\d[.,]\d", text):
-                break
-            found = (*titles, offset, line)  # a title such as "time tags" gives way to the real names below it
-        elif bare and found:
-            first_row = text
-            break
-    return comments, found and (found[0], found[1], first_row, found[2], found[3])
+    table: _Table | None = None
+    try:
+        for line, offset, text in islice(_numbered_lines(path), MAX_HEADER_LINES):
+            if not (bare := trimmed(text)):
+                continue
+            if table and table.rows:
+                if not is_comment(bare):
+                    table.add(text, offset, line)
+                if len(table.rows) == _SAMPLED_ROWS:
+                    break
+            elif is_comment(bare):
+                comments.append((line, bare))
+            elif (titles := _titles(text)) and not (table and re.search(r"\d[.,]\d", text)):
+                table = _Table(*titles, offset, line)  # a title such as "time tags" gives way to the names below it
+            elif table:
+                table.add(text, offset, line)
+    except InputError:
+        if not (table and table.rows):  # else it is raised when the rows above it are out
+            raise
+    return comments, table
 
 
 def is_tag_file(path: Path) -> bool:
-    comments, found = _scan(path)
+    comments, table = _scan(path)
     if any(re.match(r"#\s*(terminal|event)\s*:", comment, re.IGNORECASE) for _, comment in comments):
         return True
-    if found is None:
+    if table is None:
         return False
-    separator, names, first_row, _, _ = found
-    row = dict(zip(names, cells(first_row, separator), strict=False))
-    return len(names) == 1 or any(re.match(r"[+-]?\.?\d", row.get(name, "")) for name in _TIME_COLUMNS)
+    if len(table.names) == 1 or (not table.rows and table.separator != " "):
+        return True
+    return 2 * sum(bool(re.match(r"[+-]?\.?\d", cell)) for cell in table.column(table.time_name)) >= max(
+        len(table.rows), 1
+    )
 
 
 def open_tags(path: Path) -> TagFile:
     """Read the header alone."""
-    comments, found = _scan(path)
-    if found is None:
+    comments, table = _scan(path)
+    if table is None:
         raise InputError(
             "no row names the column of times; put `seconds`, `picoseconds` or `time` above it",
             path,
             comments[-1][0] + 1 if comments else 1,
         )
-    with at_line(path, found[-1], "the row of column names"):
-        layout = _layout(*found)
+    with at_line(path, table.line, "the row of column names"):
+        layout = table.layout()
     keys: dict[str, str | float | date] = {}
     for line, comment in comments:
         with at_line(path, line, "the header line"):
@@ -195,7 +238,7 @@ def open_tags(path: Path) -> TagFile:
     return TagFile(
         path=Path(path),
         layout=layout,
-        has_rows=bool(found[2]),
+        has_rows=bool(table.rows),
         keys=keys,
         terminal=names.get("terminal"),
         target=names.get("target"),

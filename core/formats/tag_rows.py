@@ -26,7 +26,7 @@ from lighttime.core.formats.digits import (
     word_code,
 )
 from lighttime.core.formats.fields import checked_mjd, fault
-from lighttime.core.formats.tag_header import EVENT_WORDS, Layout, TagFile, cells, key_and_value, trimmed
+from lighttime.core.formats.tag_header import EVENT_WORDS, Layout, TagFile, cells, is_comment, key_and_value, trimmed
 from lighttime.core.formats.text import MAX_LINE_BYTES, Block, decode, long_line
 from lighttime.core.jit import kernel
 from lighttime.core.records.legs import Event
@@ -98,12 +98,12 @@ def _time_ps(row: list[str], layout: Layout) -> int:
     total_ps = 0
     if layout.seconds >= 0:
         text = row[layout.seconds]
-        if text.count(",") + text.count(".") > 1:
-            raise ValueError(f"{text[:40]!r} is not one plain number; save the file without thousands separators")
-        clock = _TIME_OF_DAY.fullmatch(text := text.replace(",", "."))
+        if re.search(r"\d{4}.* \d\d?:\d\d", text):
+            raise ValueError(f"{text[:40]!r} is not an ISO 8601 time; write it as 2016-02-13T16:00:00.5")
+        clock = _TIME_OF_DAY.fullmatch(text.replace(",", "."))
         total_ps = (int(clock[1]) * 60 + int(clock[2])) * 60 * PS + parse_seconds(clock[3]) if clock else _ps(text)
     if layout.picoseconds >= 0:
-        part_ps = (_ps(row[layout.picoseconds].replace(",", ".")) + PS // 2) // PS
+        part_ps = (_ps(row[layout.picoseconds]) + PS // 2) // PS
         if layout.seconds >= 0 and (total_ps % PS or not 0 <= part_ps < PS):
             raise ValueError("beside `picoseconds`, `seconds` must be whole, and they the rest; or rename one column")
         total_ps += part_ps
@@ -113,8 +113,10 @@ def _time_ps(row: list[str], layout: Layout) -> int:
 
 
 def _ps(text: str) -> int:
+    if len(re.findall(r"\d[.,\s']\d", text)) > 1:
+        raise ValueError(f"{text[:40]!r} is not one plain number; save the file without thousands separators")
     try:
-        return parse_seconds(text)
+        return parse_seconds(text.replace(",", "."))
     except ValueError:
         raise ValueError(f"{text[:40]!r} is not a time; mend the row or delete it") from None
 
@@ -147,7 +149,7 @@ def _is_cut_short(block: Block, file: TagFile) -> bool:
         return False
     layout, sizes = file.layout, []
     for data in block.data.rsplit(b"\n", 21)[-20:]:
-        if (bare := trimmed(text := decode(data))) and not bare.startswith("#"):
+        if (bare := trimmed(text := decode(data))) and not is_comment(bare):
             cell = (cells(text, layout.separator) + [""] * layout.width)[max(layout.seconds, layout.picoseconds)]
             decimals = re.search(r"[.,](\d*)", cell)
             sizes.append(len(cell) if layout.picoseconds >= 0 else len(decimals[1]) if decimals else 0)
@@ -173,7 +175,7 @@ def read_rows(block: Block, file: TagFile) -> Rows:
             if len(text) > MAX_LINE_BYTES:
                 count, problem = row, long_line(file.path, line)
                 break
-            if bare.startswith("#"):
+            if is_comment(bare):
                 if (mjd := _new_day(bare, file)) is not None:
                     dates.append((line, mjd))
             elif bare:

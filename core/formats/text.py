@@ -33,6 +33,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SNIFFED_BYTES = 4096
 
 
@@ -191,11 +192,11 @@ def blocks(path: Path, offset: int = 0, line: int = 1, end: int | None = None, s
 
 
 def decode(data: bytes) -> str:
-    """UTF-8, or else the Western code page, in which old files spell the names in their comments."""
+    """UTF-8. Bytes that are not belong to the Western code page, in which old files spell names in their comments."""
     try:
         return data.decode()
     except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+        return data.decode(errors="surrogateescape").translate(_WESTERN)
 
 
 def lines(path: Path) -> Iterator[tuple[int, str]]:

@@ -36,6 +36,7 @@ def test_a_legacy_code_page_is_read_with_a_warning(tmp_path):
         ("49.1", "149.1", 5, "is 149.1, but should be less than or equal to 90"),
         ("49.1", "true", 5, "is true or false, but should be a number"),
         ('"hill"', "\u201chill\u201d", 12, "straight quotes"),
+        ('"hill"', '"HILL"', 12, r"needs a \[stations\] entry for 'HILL'"),
         ('"hill"', "hill", 12, "put text in quotes"),
         ('"orbit.cpf"', r'"C:\data\orbit.cpf"', 9, "write paths with /"),
         ("2016-02-13T00:00:00", '"13/02/2016"', 2, "ISO 8601"),

@@ -1,5 +1,6 @@
 import gzip
 import re
+import tracemalloc
 
 import pytest
 
@@ -255,3 +256,21 @@ def test_every_real_file_gives_each_of_its_ranges(data):
             for _, delay_ps in shots_of(each, configuration=name)
         ]
         assert sorted(found) == pytest.approx(sorted(float(row[2]) * PS for row in rows), rel=0, abs=0.501), path
+
+
+@pytest.mark.parametrize("saving", ["plain", "gzip"])
+def test_a_file_ten_times_larger_takes_no_more_memory_to_read(tmp_path, saving):
+    def peak_bytes(seconds):
+        second = "\n".join(ranges_at(*(f"SSSSS.{k:04}00000000" for k in range(10_000))))
+        text = crd(*(second.replace("SSSSS", str(57_600 + k)) for k in range(seconds)))
+        path = saved(tmp_path, gzip.compress(text.encode(), 1) if saving == "gzip" else text)
+        tracemalloc.start()
+        try:
+            [found] = sessions_of(path)
+            assert sum(map(len, found.ranges(found.legs[0]))) == 10_000 * seconds
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    _, small, large = map(peak_bytes, (1, 8, 80))
+    assert large < 1.1 * small
