@@ -1,1 +1,43 @@
-"""The public Python interface."""
+"""lighttime in a program or a notebook. These names are the public interface; all other modules may change."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lighttime.api.campaigns import Result, replay, simulate
+    from lighttime.api.pairs import Pairs, pair, read_tags
+    from lighttime.api.points import normal_points
+    from lighttime.core.errors import DataWarning, InputError, LighttimeError, NoSignalError
+
+__all__ = [
+    "DataWarning",
+    "InputError",
+    "LighttimeError",
+    "NoSignalError",
+    "Pairs",
+    "Result",
+    "normal_points",
+    "pair",
+    "read_tags",
+    "replay",
+    "simulate",
+]
+
+# Each module is imported when first asked for, so that no caller waits for the parts that it does not use.
+_HOMES = {
+    "api.campaigns": ("Result", "replay", "simulate"),
+    "api.pairs": ("Pairs", "pair", "read_tags"),
+    "api.points": ("normal_points",),
+    "core.errors": ("DataWarning", "InputError", "LighttimeError", "NoSignalError"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"lighttime.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

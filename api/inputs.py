@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from pydantic import ValidationError
-
+from lighttime.api.arguments import checked
 from lighttime.api.draft import Draft
 from lighttime.api.files import Files, sort_files
 from lighttime.core.campaign.file import load_campaign
@@ -15,6 +15,9 @@ from lighttime.core.formats.archive import index_archive
 from lighttime.core.formats.detect import ARCHIVES, MODELS, PREDICTIONS, Format
 from lighttime.core.formats.predictions import read_predictions
 from lighttime.core.formats.tags import open_tags
+
+if TYPE_CHECKING:
+    from lighttime.sim.truth import Truth
 
 
 @dataclass(frozen=True)
@@ -44,14 +47,23 @@ def gather(
     draft.add_models(files.of(*MODELS))
     for problem in files.skipped:
         warn(f"{problem}; skipped")
-    try:
+    with checked():
         finished = draft.finish(orbit, bin_s)
-    except ValidationError as invalid:
-        error = invalid.errors()[0]
-        place = "".join(f"`{part}`: " for part in error["loc"][-1:])
-        raise InputError(place + error["msg"].removeprefix("Value error, ")) from None
     truths = files.of(Format.TRUTH)
     return Inputs(finished, tuple(data), truths[0] if len(truths) == 1 else None, tuple(files.refused))
+
+
+def truth_in(path: Path | None) -> "Truth | None":
+    """A truth that cannot be read costs the comparison, and no product."""
+    if path is None:
+        return None
+    from lighttime.sim.truth_file import read_truth
+
+    try:
+        return read_truth(path)
+    except InputError as problem:
+        warn(f"{problem}; the estimates are shown without the truth")
+        return None
 
 
 def _campaign(files: Files, given: Path | Campaign | None) -> Campaign:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from lighttime.api.inputs import truth_in
 from lighttime.api.verdict import failure
 from lighttime.cli.console import printable, warning
 from lighttime.cli.summary import lines
@@ -30,12 +31,7 @@ def finish(
     error = failure(outcome)
     if isinstance(error, InputError):
         raise InputError("\n".join(refusals or [str(error)]))
-    true = None
-    if truth is not None:
-        from lighttime.sim.truth_file import read_truth
-
-        true = read_truth(truth)
-    summary = write_products(outcome, out, [*warnings, *refusals], true, report)
+    summary = write_products(outcome, out, [*warnings, *refusals], truth_in(truth), report)
     milder = [message for message in summary.warnings if message not in refusals]
     for message in milder[:_MOST_WARNINGS]:
         warning(message)

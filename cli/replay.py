@@ -30,6 +30,7 @@ def replay(
         typer.Option("--bin", metavar="S", callback=positive, help="Normal-point length. Default: the ILRS's."),
     ] = None,
     speed: Speed = None,
+    full_rate: Annotated[bool, typer.Option("--full-rate", help="Also write every pair, as CRD.")] = False,
     no_report: NoReport = False,
     force: Force = False,
     metrics: Metrics = None,
@@ -39,13 +40,15 @@ def replay(
     from lighttime.cli.console import progress
     from lighttime.cli.finish import finish
     from lighttime.core.errors import collected_warnings
-    from lighttime.stream.products.folder import prepare_folder
+    from lighttime.stream.products.folder import PENDING_FULL_RATE, prepare_folder
     from lighttime.stream.replay import replay as process
 
     with collected_warnings() as warnings:
         inputs = gather(files, campaign, orbit.value if orbit else None, bin_s, out)
         prepare_folder(out, force)
-        refusals = [str(problem) for problem in inputs.refused]
+        pairs = out / PENDING_FULL_RATE if full_rate else None
         with monitored(metrics, inputs.campaign) as observer, progress("Processing") as advance:
-            outcome = process(inputs.campaign, inputs.data, speed=speed, progress=advance, observer=observer)
-    finish(outcome, out, not no_report, inputs.truth, warnings, refusals)
+            outcome = process(
+                inputs.campaign, inputs.data, speed=speed, progress=advance, observer=observer, full_rate=pairs
+            )
+    finish(outcome, out, not no_report, inputs.truth, warnings, [str(problem) for problem in inputs.refused])

@@ -10,6 +10,7 @@ from lighttime.core.formats.output import safe_name, whole_file
 NORMAL_POINTS = "normal_points.np2"
 TRACKING = "normal_points.tdm"
 FULL_RATE = "full_rate.fr2"
+PENDING_FULL_RATE = ".full_rate.fr2"  # written while a run lasts, and given its name with the other products
 RESIDUALS = "residuals.csv"
 ESTIMATES = "estimates.csv"
 SMOOTHED = "smoothed.csv"
@@ -53,6 +54,7 @@ def prepare_folder(out: Path, force: bool = False, own: str | None = None) -> No
             f"holds earlier products, such as {earlier[0].name}; add --force, or choose another --out", out
         )
     try:
+        (out / PENDING_FULL_RATE).unlink(missing_ok=True)
         with whole_file(marker) as file:
             file.write(f"{own or 'replay'}\n")
     except OSError as error:

@@ -25,7 +25,7 @@ def write_products(
 ) -> Summary:
     """Each file appears whole. The summary comes last, so a folder that has one holds all of one run's products."""
     (out / folder.SUMMARY).unlink(missing_ok=True)
-    stale = set(folder.products_in(out)) - {out / folder.FULL_RATE}
+    stale = set(folder.products_in(out))
     solutions, alone = dict(sorted(outcome.solutions.items())), len(outcome.campaign.targets) == 1
     identities = {name: identity_of(outcome.campaign, name) for name in outcome.campaign.targets}
     written = [out / name for name in (folder.NORMAL_POINTS, folder.RESIDUALS, folder.ESTIMATES, folder.SMOOTHED)]
@@ -34,6 +34,8 @@ def write_products(
         write_residuals(out / folder.RESIDUALS, {name: own.residuals for name, own in solutions.items()}, not alone)
         write_estimates(out / folder.ESTIMATES, (row for own in solutions.values() for row in own.estimates))
         write_estimates(out / folder.SMOOTHED, (row for own in solutions.values() for row in own.smoothed))
+        if (pending := out / folder.PENDING_FULL_RATE).exists():
+            written.append(pending.replace(out / folder.FULL_RATE))
         if outcome.points:
             write_tdm(out / folder.TRACKING, outcome.points)
             written.append(out / folder.TRACKING)
