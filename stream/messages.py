@@ -24,6 +24,7 @@ class Topic(StrEnum):
     NOTICES = "notices"  # with the tally of each pass
     REJECTS = "rejects"
     STATUS = "status"
+    SNAPSHOTS = "snapshots"
 
 
 class Address(NamedTuple):
@@ -35,6 +36,12 @@ class Address(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.topic}:{self.key}:{self.partition}"
+
+    @classmethod
+    def parse(cls, text: str) -> "Address":
+        topic, _, rest = text.partition(":")
+        key, _, partition = rest.rpartition(":")
+        return cls(Topic(topic), key, int(partition))
 
 
 CONTEXT = Address(Topic.CONTEXT)

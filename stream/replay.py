@@ -116,10 +116,10 @@ async def _run(stages: Sequence[Stage], feed: _Feed, observer: Observer) -> None
         await source.close()
 
     async def work(stage: Stage) -> None:
-        watching = observer if stage.observed else Observer()
-        await Runner(stage, sessions[stage], bus.durable, watching, thread).run(lambda: stage.standing().finished)
+        await Runner(stage, sessions[stage], bus.durable, observer, thread).run(lambda: stage.standing().finished)
         await sessions[stage].close()
-        watching.health(stage.unit, Health.RELEASED)
+        if stage.observed:
+            observer.health(stage.unit, Health.RELEASED)
 
     await send([(CONTEXT, record) for record in feed.context])
     await send([(opening.channel.address, opening) for opening in feed.openings])

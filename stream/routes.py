@@ -1,55 +1,96 @@
 """Which channels a campaign reads, and what it knows that a batch or a file may leave unsaid."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from difflib import get_close_matches
 from os import PathLike
+from typing import TypeVar
 
 from lighttime.core.campaign.model import Campaign
 from lighttime.core.errors import InputError
+from lighttime.core.formats.fields import target_name
+from lighttime.core.records.context import PassHeader, Weather
 from lighttime.core.records.legs import Leg
+from lighttime.core.records.points import NormalPoint
 from lighttime.stream.messages import Channel, link_channels
+
+Context = TypeVar("Context", bound=Weather | PassHeader)
 
 
 class Routes:
-    """Without a campaign, every channel passes as it is, and a worker's intake completes it."""
+    """Names are matched whatever their letter case, and a known target's by any of its spellings.
+
+    Without a campaign, everything passes as it is, and a worker's intake completes it.
+    """
 
     def __init__(self, campaign: Campaign | None) -> None:
-        self._campaign = campaign
-        links = campaign.links if campaign else ()
+        self._campaign, self._checks = campaign or Campaign(), campaign is not None
+        links = self._campaign.links
         self.channels = dict.fromkeys(channel for link in links for channel in link_channels(link))
         self._legs = {leg for link in links for leg in link.legs}
+        self._stations = {name.lower(): name for name in self._campaign.stations}
+        self._targets = {target_name(name): name for name in self._campaign.targets}
 
     def resolve(self, channel: Channel) -> Channel:
-        """With its target, where only one is possible. Raises LookupError if no link reads it."""
-        if self._campaign is None or channel in self.channels:
+        """As the campaign spells it, and with its target where only one is possible. Raises LookupError."""
+        if not self._checks or channel in self.channels:
             return channel
-        terminal, kind, target = channel
-        targets = [] if target else [known.target for known in self.channels if known[:2] == (terminal, kind)]
-        if len(targets) == 1:
-            return channel._replace(target=targets[0])
-        if targets:
+        terminal, kind, target = self._station(channel.terminal), channel.kind, self._target(channel.target)
+        terminal = terminal if terminal in self._campaign.stations else self._target(terminal)
+        found = [known for known in self.channels if known[:2] == (terminal, kind) and target in ("", known.target)]
+        if len(found) > 1:
             raise LookupError(f"{terminal!r} ranges to several targets, so its `target` must be named")
-        raise self._unlinked(f"{kind} data of {terminal!r}" + f" for {target!r}" * bool(target), terminal, target)
+        if not found:
+            raise self._unlinked(f"{kind} data of {terminal!r}" + f" for {target!r}" * bool(target), terminal, target)
+        return found[0]
 
     def check_legs(self, legs: Iterable[Leg]) -> None:
-        for leg in legs:
-            if self._campaign is not None and leg not in self._legs:
+        for leg in map(self._leg, legs):
+            if self._checks and leg not in self._legs:
                 what = f"the {leg.direction} leg of {leg.station!r} and {leg.target!r}"
                 raise self._unlinked(what, leg.station, leg.target)
 
+    def respelt(self, record: Context) -> Context:
+        names = {"station": self._station(record.station)}
+        if isinstance(record, PassHeader):
+            names["target"] = self._target(record.target)
+        if all(getattr(record, key) == name for key, name in names.items()):
+            return record
+        return record.model_copy(update=names)  # type: ignore[return-value]
+
+    def respelt_point(self, point: NormalPoint) -> NormalPoint:
+        if all(self._leg(each.leg) == each.leg for each in point.legs):
+            return point
+        legs = []
+        for each in point.legs:
+            context = {"header": self.respelt(each.header), "weather": each.weather and self.respelt(each.weather)}
+            legs.append(each.model_copy(update={"leg": self._leg(each.leg), **context}))
+        return point.model_copy(update={"legs": tuple(legs)})
+
     def origin_ps(self, terminal: str, path: str | PathLike[str] | None = None) -> int | None:
         """The reading from which a terminal's undated tags count; None without a campaign."""
-        if (campaign := self._campaign) is None:
+        if not self._checks:
             return None
+        campaign = self._campaign
         origin_ps = (campaign.stations.get(terminal) or campaign.targets[terminal]).clock.origin
         if origin_ps is None and campaign.epoch is None:
-            remedy = f"add `# date: YYYY-MM-DD`, or give the clock of {terminal!r} an `origin` in the campaign file"
-            raise InputError(f"the tags have no date; {remedy}", path, 1)
+            remedy = f"give them one, or give the clock of {terminal!r} an `origin` in the campaign file"
+            raise InputError(f"the tags have no `date`; {remedy}", path, 1)
         return campaign.epoch if origin_ps is None else origin_ps
 
+    def _station(self, name: str) -> str:
+        return name if name in self._campaign.stations else self._stations.get(name.lower(), name)
+
+    def _target(self, name: str) -> str:
+        return name if not name or name in self._campaign.targets else self._targets.get(target_name(name), name)
+
+    def _leg(self, leg: Leg) -> Leg:
+        if leg in self._legs:
+            return leg
+        return replace(leg, station=self._station(leg.station), target=self._target(leg.target))
+
     def _unlinked(self, what: str, *names: str) -> LookupError:
-        assert self._campaign is not None
-        known = {name.lower(): name for name in (*self._campaign.stations, *self._campaign.targets)}
+        known = self._stations | self._targets
         strange = (name for name in names if name and name not in known.values())
         nearest = [known[match] for name in strange for match in get_close_matches(name.lower(), known, 1)]
         advice = f"did you mean {nearest[0]!r}?" if nearest else "add one to the campaign file"

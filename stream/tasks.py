@@ -1,11 +1,17 @@
 """Running coroutines together, and from code that does not know of them."""
 
 import asyncio
+import logging
+import signal
 from collections.abc import Coroutine, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+
+_SIGNALS = (signal.SIGTERM, signal.SIGINT)
+
+_log = logging.getLogger(__name__)
 
 
 async def cancel(tasks: Iterable["asyncio.Task[Any]"]) -> None:
@@ -34,3 +40,29 @@ def run_blocking(coroutine: Coroutine[Any, Any, T]) -> T:
         with ThreadPoolExecutor(1) as thread:
             return thread.submit(asyncio.run, coroutine).result()
     return asyncio.run(coroutine)
+
+
+def run_quietly(coroutine: Coroutine[Any, Any, T]) -> T:
+    """`asyncio.run`, without its complaints of the tasks that a client leaves behind when its broker is gone."""
+    with asyncio.Runner() as runner:
+        runner.get_loop().set_exception_handler(lambda _, context: _log.debug("%s", context["message"]))
+        return runner.run(coroutine)
+
+
+def run_until_signal(coroutine: Coroutine[Any, Any, T], stop: asyncio.Event) -> T:
+    """SIGTERM or SIGINT sets `stop`. A second one ends the process at once."""
+
+    async def attended() -> T:
+        loop = asyncio.get_running_loop()
+
+        def stopping(number: int, frame: object) -> None:
+            for each in _SIGNALS:
+                signal.signal(each, signal.SIG_DFL)
+            if not loop.is_closed():
+                loop.call_soon_threadsafe(stop.set)
+
+        for each in _SIGNALS:
+            signal.signal(each, stopping)
+        return await coroutine
+
+    return run_quietly(attended())

@@ -5,6 +5,7 @@ from functools import partial
 
 from lighttime.core.link.scene import Scene
 from lighttime.stream.messages import StageName, Unit, link_name
+from lighttime.stream.routes import Routes
 from lighttime.stream.stages.compress import CompressStage
 from lighttime.stream.stages.estimate import EstimateStage
 from lighttime.stream.stages.pair import PairStage
@@ -15,10 +16,10 @@ Units = dict[Unit, Callable[[], Stage]]
 
 def units_of(scene: Scene, outlook: Outlook) -> Units:
     """Each with the means to make it afresh, in the order in which data pass through them."""
-    campaign, units = scene.campaign, Units()
+    campaign, routes, units = scene.campaign, Routes(scene.campaign), Units()
     links = sorted(campaign.links, key=link_name)
     for link in links:
-        units[Unit(StageName.PAIR, link_name(link))] = partial(PairStage, scene, link, outlook)
+        units[Unit(StageName.PAIR, link_name(link))] = partial(PairStage, scene, routes, link, outlook)
     for link in links:
         units[Unit(StageName.COMPRESS, link_name(link))] = partial(CompressStage, campaign, link)
     for target in sorted({link.target for link in links}):

@@ -1,7 +1,7 @@
 """Data that lie in files, as runs of one channel each that can be read when their time comes."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -36,13 +36,17 @@ class Series:
     chunks: Callable[[], Iterable[Data]]
     is_pass: bool = False  # its end is the end of a pass
     undated: bool = False
+    context: Sequence[Weather | PassHeader] = ()  # to be sent before its rows
 
 
 @dataclass
 class Catalogue:
     series: list[Series] = field(default_factory=list)
-    context: list[Weather | PassHeader] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+
+    @property
+    def context(self) -> list[Weather | PassHeader]:
+        return [record for series in self.series for record in series.context]
 
     def refuse(self, problem: InputError, reason: str = "bad_file", count: int = 0) -> None:
         self.notices.append(Notice(reason=reason, message=str(problem), count=count))
@@ -56,7 +60,7 @@ def catalogue(paths: Iterable[Path], routes: Routes) -> Catalogue:
             if (kind := detect(path)) == Format.TAGS:
                 _add_tags(found, open_tags(path), routes)
             elif kind in ARCHIVES:
-                add_archive(found, path, routes)
+                _add_archive(found, path, routes)
         except InputError as problem:
             found.refuse(problem)
     found.series.sort(key=lambda series: (series.start_ps, series.channel, series.origin))
@@ -117,38 +121,39 @@ def _add_tags(found: Catalogue, file: TagFile, routes: Routes) -> None:
         if span.start_ps is not None and span.end_ps is not None:
             chunks = partial(_tag_chunks, file, event, origin_ps or 0, span.count)
             place, undated = f"{file.path}:{file.layout.line}", origin_ps is None
-            found.series.append(Series(channel, span.start_ps, span.end_ps, span.count, place, chunks, False, undated))
             hours = range((span.end_ps - span.start_ps) // WEATHER_STEP_PS + 1)
             if (context := tag_context(file, channel, span.start_ps, hours)) and (undated or not channel.target):
                 raise InputError("its weather or calibration cannot be placed without --campaign", file.path, 1)
-            found.context += context
+            bounds = span.start_ps, span.end_ps
+            found.series.append(Series(channel, *bounds, span.count, place, chunks, undated=undated, context=context))
         elif not span.problem and len(file.events) == 1:
             found.refuse(InputError("holds no tags", file.path, file.layout.line))
     if bad_row := tag_span(file).problem:
         found.refuse(bad_row)
 
 
-def add_archive(found: Catalogue, path: Path, routes: Routes) -> None:
+def _add_archive(found: Catalogue, path: Path, routes: Routes) -> None:
     archive = index_archive(path)
     for number, problem in enumerate(archive.problems):
         found.refuse(problem, count=0 if number else archive.dropped)
     for session in archive.sessions:
         try:
             routes.check_legs(session.legs)
+            first, *others = (replace(s, channel=routes.resolve(s.channel)) for s in _of_session(session, routes))
         except LookupError as error:
             found.refuse(InputError(str(error), session.origin), "no_link", session.count)
             continue
-        found.series += _of_session(session)
         if not session.normal_points:
-            found.context += [session.header(), *session.weather()]
+            first = replace(first, context=[session.header(), *session.weather()])
             _count_other_colours(found, session)
+        found.series += [first, *others]
 
 
-def _of_session(session: Session) -> list[Series]:
+def _of_session(session: Session, routes: Routes) -> list[Series]:
     of = partial(Series, start_ps=session.start_ps, end_ps=session.end_ps, count=session.count, origin=session.origin)
     if session.normal_points:
         channel = Channel(session.station, Kind.POINTS, session.target)
-        return [of(channel, chunks=lambda: [tuple(session.points())])]
+        return [of(channel, chunks=lambda: [tuple(map(routes.respelt_point, session.points()))])]
     if session.event:
         leg = session.legs[0]
         terminal = leg.sender if session.event == Event.FIRE else leg.receiver

@@ -36,6 +36,7 @@ class Keeper:
         except WireError as error:
             raise InputError(f"the snapshot of {self._stage.unit} is refused: {error}; {_REMEDY}") from None
         head = self._stored.pop(_HEAD)
+        self._stored = {name: self._stored[name] for name in head["parts"]}
         if changed := list(_differences(head["settings"], self._settings)):
             reason = f"it was made with another campaign file: {', '.join(changed[:3])}"
             raise InputError(f"the snapshot of {self._stage.unit} is refused: {reason}; {_REMEDY}")
@@ -57,6 +58,7 @@ class Keeper:
         self._stored = parts
         head = {
             "settings": self._settings,
+            "parts": list(parts),
             "positions": {str(address): position for address, position in positions.items()},
             "retained": {str(address): sorted(set(offsets)) for address, offsets in retained.items() if offsets},
         }

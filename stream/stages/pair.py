@@ -28,6 +28,7 @@ from lighttime.stream.messages import (
     pairs_address,
 )
 from lighttime.stream.outcome import Tally
+from lighttime.stream.routes import Routes
 from lighttime.stream.stages.cursor import Cursor
 from lighttime.stream.stages.leg import LegFeed
 from lighttime.stream.stages.predictions import Predictions
@@ -42,9 +43,9 @@ class PairStage(Stage):
     the station's marks, only watermarks and the end of all sources do.
     """
 
-    def __init__(self, scene: Scene, link: Link, outlook: Outlook) -> None:
+    def __init__(self, scene: Scene, routes: Routes, link: Link, outlook: Outlook) -> None:
         self.unit, self._pairs = Unit(StageName.PAIR, link_name(link)), pairs_address(link)
-        self._campaign, self._link, self._outlook = scene.campaign, link, outlook
+        self._campaign, self._link, self._outlook, self._routes = scene.campaign, link, outlook, routes
         self._feeds = [LegFeed(scene, link, leg, outlook) for leg in link.legs]
         self._archive = Cursor(Channel(link.station, Kind.POINTS, link.target), link.station, outlook.patience_s)
         every = [*(cursor for feed in self._feeds for cursor in feed.cursors), self._archive]
@@ -139,11 +140,14 @@ class PairStage(Stage):
                 # All else under this key is the intake's, to reject or to send again as it should be.
                 if isinstance(payload, Batch) and payload.channel == cursor.channel and not payload.undated:
                     cursor.receive(message.offset, payload)
-            elif isinstance(payload, Weather | PassHeader) and payload.station in self._stations:
-                if isinstance(payload, Weather):
-                    outputs.append((self._pairs, payload))
-                elif payload.target == self._link.target:
-                    outputs.append((self._pairs, self._completed(payload)))
+            elif isinstance(payload, Weather | PassHeader):
+                record = self._routes.respelt(payload)
+                if record.station not in self._stations:
+                    continue
+                if isinstance(record, Weather):
+                    outputs.append((self._pairs, record))
+                elif record.target == self._link.target:
+                    outputs.append((self._pairs, self._completed(record)))
         return outputs
 
     def _completed(self, header: PassHeader) -> PassHeader:

@@ -20,15 +20,19 @@ T = TypeVar("T")
 
 _TICK_S = 1.0
 _COMMIT_S = 0.1  # the longest that an output is held back, to share a transaction with later ones
-_QUIET_COMMIT_S = 2.0  # and progress without output
+_QUIET_COMMIT_S = 0.5  # and progress without output
 _SNAPSHOT_BYTES_PER_S = 20e6  # a large snapshot is taken less often
-_MOST_HELD_PAIRS = 500_000
+_MOST_HELD_PAIRS = 300_000
+_DRAIN_S = 4.0
 _OBSERVED = (LockReport, Tally, NormalPoint, Revised, Notice)
 
 
 class Runner:
     def __init__(self, stage: Stage, session: Session, durable: bool, observer: Observer, executor: Executor) -> None:
-        self._stage, self._session, self._observer, self._executor = stage, session, observer, executor
+        self._stage, self._session, self._executor = stage, session, executor
+        self._record, self._observer = observer.record, observer if stage.observed else Observer()
+        self._waiting: asyncio.Timeout | None = None
+        self._draining_until_s = 0.0
         self._keeper = Keeper(stage) if durable else None
         self._outputs: list[Output] = []
         self._pairs = 0
@@ -47,15 +51,36 @@ class Runner:
         while True:
             if self._due_in_s() <= 0:
                 await self._commit()
-            if stop():
+            if stop() and not await self._is_draining():
                 break
-            messages = await session.poll(stage.wanted(), 0 if stage.busy else min(self._due_in_s(), _TICK_S))
+            messages = await self._poll(0 if stage.busy else min(self._due_in_s(), stage.tick_s))
             if messages or stage.busy or stage.restless:
                 await self._step(messages)
             else:
                 self._report(0.0)
         if self._outputs or self._oldest_sent_s is not None:
             await self._commit()
+
+    def leave(self, drain: bool) -> None:
+        """Ask `stop` now, and with `drain` go on a little while for as long as there is input."""
+        self._draining_until_s = time.monotonic() + _DRAIN_S * drain
+        if self._waiting and not self._waiting.expired():
+            self._waiting.reschedule(0)
+
+    async def _is_draining(self) -> bool:
+        if time.monotonic() >= self._draining_until_s:
+            return False
+        awaited = self._stage.awaited()
+        return self._stage.busy or len(await self._session.drained(awaited)) < len(awaited)
+
+    async def _poll(self, timeout_s: float) -> list[Message]:
+        try:
+            async with asyncio.timeout(None) as self._waiting:
+                return await self._session.poll(self._stage.wanted(), timeout_s)
+        except TimeoutError:
+            return []
+        finally:
+            self._waiting = None
 
     async def _compute(self, function: Callable[..., T], *arguments: object) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._executor, function, *arguments)
@@ -122,7 +147,7 @@ class Runner:
         await self._session.commit(outputs, parts, oldest)
         for address, payload in outputs:
             if isinstance(payload, _OBSERVED) and address.topic != Topic.PAIRS:
-                self._observer.record(payload)
+                self._record(payload)
         latency_s = 0.0 if self._oldest_sent_s is None else max(time.time() - self._oldest_sent_s, 0.0)
         self._observer.commit(Commit(self._stage.unit, latency_s, self._pairs, size))
         self._outputs, self._pairs, self._oldest_sent_s = [], 0, None

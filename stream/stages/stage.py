@@ -38,6 +38,7 @@ class Stage(ABC):
     watermark_ps: int | None = None
     busy = False  # it wants another step at once, with or without messages
     restless = False  # time alone, or finding an input empty, may move it on
+    tick_s = 1.0  # how often a restless one is stepped
     observed = True  # metrics and the live page show it
 
     def wanted(self) -> Collection[Address]:

@@ -1,10 +1,13 @@
 """Any message to and from bytes. Low-rate records are JSON objects with a `format` and a `type`."""
 
 import json
+from collections.abc import Iterable
 from typing import Any
 
 from pydantic import ValidationError
 
+from lighttime.core.campaign.stations import Station, StationWeather
+from lighttime.core.constants import PS
 from lighttime.core.records.base import Notice, Record
 from lighttime.core.records.context import PassHeader, Weather
 from lighttime.core.records.locks import LockReport
@@ -15,6 +18,7 @@ from lighttime.stream.messages import Batch, Kind, LegPairs, Payload, Raw
 from lighttime.stream.outcome import Tally
 from lighttime.stream.wire import columns
 from lighttime.stream.wire.frame import FORMAT, WireError, check_format
+from lighttime.stream.wire.text import TextTags
 
 
 class _Archived(Record):
@@ -37,6 +41,8 @@ _TYPES: dict[str, type[Record]] = {
     "rejected": messages.Rejected,
     "status": messages.Status,
 }
+_TEXT = "tags as text go on the tags topic"
+_LATEST_PS = 100 * 31_557_600 * PS
 _NAMES = {kind: name for name, kind in _TYPES.items()}
 
 
@@ -60,12 +66,22 @@ def decode(data: bytes | bytearray) -> Payload:
             return columns.decode_columns(data)
         if data.startswith(columns.PAIRS_MAGIC):
             return columns.decode_pairs(data)
-        return _record(json_object(data))
+        return _record(_json_object(data))
     except ValueError as error:
-        return Raw(bytes(data), explain(error))
+        return Raw(bytes(data), _explain(error))
 
 
-def json_object(data: bytes | bytearray, **options: Any) -> dict[str, Any]:
+def decode_text(raw: Raw) -> Batch | Raw:
+    """Tags as text, which are slow to read, so only the intake does. Anything else comes back as it is."""
+    if raw.reason != _TEXT:
+        return raw
+    try:
+        return TextTags.model_validate(_json_object(raw.data, parse_float=str)).batch()
+    except ValueError as error:
+        return Raw(raw.data, _explain(error))
+
+
+def _json_object(data: bytes | bytearray, **options: Any) -> dict[str, Any]:
     """The fields of a JSON message of our format version, but for that version."""
     try:
         fields = json.loads(data, **options)
@@ -77,7 +93,7 @@ def json_object(data: bytes | bytearray, **options: Any) -> dict[str, Any]:
     return fields
 
 
-def explain(error: ValueError) -> str:
+def _explain(error: ValueError) -> str:
     if not isinstance(error, ValidationError):
         return str(error)[:300]
     first = error.errors()[0]
@@ -86,11 +102,15 @@ def explain(error: ValueError) -> str:
 
 def _record(fields: dict[str, Any]) -> Payload:
     name = str(fields.pop("type", ""))
+    if name == "tags":
+        raise WireError(_TEXT)
     if name not in _TYPES:
         raise WireError(f"its type {name[:40]!r} is not known")
     if "time" in fields:
         fields["time_ps"] = parse_utc(str(fields.pop("time")))
     record = _TYPES[name].model_validate(fields)
+    if isinstance(record, Weather | PassHeader):
+        _check_context(record, fields.keys())
     if not isinstance(record, _Archived):
         return record
     header, points = record.header, record.points
@@ -98,4 +118,23 @@ def _record(fields: dict[str, Any]) -> Payload:
         raise WireError("its kind must be normal-points, and each point needs a leg")
     if any((point.station, point.target) != (header.terminal, header.target) for point in points):
         raise WireError("it holds points of another link than its header names")
+    for leg in (leg for point in points for leg in point.legs):
+        if max(abs(leg.fire_ps), abs(leg.delay_ps)) > _LATEST_PS:
+            raise WireError("a point's time lies more than a century from the year 2000")
+        for context in filter(None, (leg.header, leg.weather)):
+            _check_context(context, ())
     return Batch(header.channel, tuple(sorted(points, key=lambda point: point.time_ps)), *header.fields())
+
+
+def _check_context(record: Weather | PassHeader, keys: Iterable[str]) -> None:
+    """It comes from stations, so it is held to the limits of a campaign file."""
+    if unknown := set(keys) - type(record).model_fields.keys():
+        raise WireError(f"its key {min(unknown)[:40]!r} is not known")
+    if abs(record.time_ps) > _LATEST_PS:
+        raise WireError("its time lies more than a century from the year 2000")
+    if isinstance(record, Weather):
+        StationWeather.model_validate(record.model_dump(exclude={"station", "time_ps"}))
+        return
+    Station(wavelength_nm=record.wavelength_nm)
+    if not (abs(record.system_delay_ps) <= PS and 0 <= (record.fire_rate_hz or 0) <= 1e9):
+        raise WireError("its system delay is more than a second, or its fire rate is not between 0 and 1 GHz")

@@ -1,0 +1,94 @@
+"""`lighttime run`."""
+
+from collections.abc import Collection
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from lighttime.cli.monitoring import Metrics, monitored
+from lighttime.cli.options import Force, NoReport
+from lighttime.core.errors import InputError, collected_warnings
+
+if TYPE_CHECKING:
+    from lighttime.stream.outcome import Outcome
+
+
+class Stage(StrEnum):
+    PAIR = "pair"
+    COMPRESS = "compress"
+    ESTIMATE = "estimate"
+
+
+def run(
+    campaign: Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="The campaign file.")],
+    kafka: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Work on the streams of this broker.")] = None,
+    watch: Annotated[Path | None, typer.Option(metavar="DIR", help="Follow the growing files in this folder.")] = None,
+    stage: Annotated[list[Stage] | None, typer.Option(help="Take only this stage's work; may be repeated.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Folder for the products, renewed after each pass.")
+    ] = None,
+    until_end: Annotated[bool, typer.Option("--until-end", help="Exit when every source has ended.")] = False,
+    no_report: NoReport = False,
+    force: Force = False,
+    metrics: Metrics = None,
+) -> None:
+    """Process live data, from Kafka or from growing files, and resume after any stop."""
+    if (kafka is None) == (watch is None):
+        raise InputError("give either --kafka HOST:PORT or --watch DIR")
+    if stage and watch:
+        raise InputError("--stage needs --kafka: with --watch one process does all the work")
+    from lighttime.cli.finish import finish
+    from lighttime.core.campaign.file import load_campaign
+    from lighttime.stream.live.service import Orders
+    from lighttime.stream.messages import StageName
+    from lighttime.stream.products.folder import prepare_folder
+    from lighttime.stream.tasks import run_until_signal
+
+    with collected_warnings() as warnings:
+        loaded, truth = load_campaign(campaign), _truth_beside(campaign)
+        if not loaded.links:
+            raise InputError("has no [[links]], so there is nothing to run", campaign)
+        if out:
+            prepare_folder(out, force, own="run")
+
+        def deliver(outcome: "Outcome") -> None:
+            if out and outcome.points:
+                _write(outcome, out, warnings, truth, not no_report)
+
+        with monitored(metrics, loaded) as observer:
+            orders = Orders(loaded, until_end, deliver if out else None, observer)
+            if watch:
+                from lighttime.stream.live.on_folder import run_on_folder
+
+                service = run_on_folder(orders, watch, out)
+            else:
+                from lighttime.stream.live.on_kafka import run_on_kafka
+
+                service = run_on_kafka(orders, kafka or "", [StageName(name) for name in stage or ()])
+            outcome = run_until_signal(service, orders.stop)
+    if outcome and out and not orders.stop.is_set():
+        finish(outcome, out, not no_report, truth, warnings)
+    elif outcome:
+        deliver(outcome)
+
+
+def _truth_beside(campaign: Path) -> Path | None:
+    """That of a simulated campaign, for the summary and the report."""
+    from lighttime.core.formats.detect import Format, detect
+
+    path = campaign.with_name("truth.json")
+    try:
+        return path if path.is_file() and detect(path) == Format.TRUTH else None
+    except InputError:
+        return None
+
+
+def _write(outcome: "Outcome", out: Path, warnings: Collection[str], truth: Path | None, report: bool) -> None:
+    from lighttime.cli.console import say
+    from lighttime.sim.truth_file import read_truth
+    from lighttime.stream.products.write import write_products
+
+    write_products(outcome, out, list(warnings), read_truth(truth) if truth else None, report)
+    say(f"The products in {out} now hold {len(outcome.points):,} normal points.")

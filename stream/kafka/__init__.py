@@ -1,0 +1,1 @@
+"""Apache Kafka as the bus: connections, topics, reading, transactions, ownership and publishing."""

@@ -1,0 +1,59 @@
+"""Files onto Kafka."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from lighttime.core.campaign.model import Campaign
+from lighttime.core.errors import InputError
+from lighttime.core.records.base import Notice
+from lighttime.stream.kafka.connection import Connection
+from lighttime.stream.kafka.sender import Sender
+from lighttime.stream.kafka.topics import open_topics
+from lighttime.stream.messages import CONTEXT, NOTICES, Output
+from lighttime.stream.routes import Routes
+from lighttime.stream.sources.merge import Cutting, merged
+from lighttime.stream.sources.play import play
+from lighttime.stream.sources.predictions import new_predictions
+from lighttime.stream.sources.series import catalogue
+
+
+@dataclass(frozen=True)
+class Published:
+    rows: int  # tags, ranges and normal points
+    channels: int
+    predictions: int
+    notices: tuple[Notice, ...]
+
+
+async def publish(
+    connection: Connection,
+    data: Iterable[Path],
+    predictions: Iterable[Path] = (),
+    campaign: Campaign | None = None,
+    speed: float | None = None,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Published:
+    """All context goes first, then the data by event time. Each channel ends with its final watermark."""
+    sender = Sender(connection, await open_topics(connection))
+    found, notices = catalogue(data, Routes(campaign)), list[Notice]()
+    context: list[Output] = [(CONTEXT, record) for record in found.context]
+    for path in predictions:
+        try:
+            context += [(CONTEXT, new) for new in new_predictions(path, campaign)]
+        except InputError as problem:
+            found.refuse(problem)
+    openings, timed = merged(found.series, Cutting(speed=speed))
+    total = sum(series.count for series in found.series)
+
+    async def send(outputs: Sequence[Output]) -> None:
+        notices.extend(payload for _, payload in outputs if isinstance(payload, Notice))
+        await sender.send(outputs)
+
+    try:
+        await send([*context, *((NOTICES, notice) for notice in found.notices)])
+        await send([(opening.channel.address, opening) for opening in openings])
+        await play(timed, send, speed, lambda rows: progress(rows / max(total, 1)))
+    finally:
+        await sender.close()
+    return Published(total, len(openings), len(context) - len(found.context), tuple(notices))

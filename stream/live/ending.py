@@ -1,0 +1,58 @@
+"""Telling, from any worker, that a campaign has come to rest."""
+
+import asyncio
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from lighttime.stream.bus.interface import Bus, Session
+from lighttime.stream.messages import STATUS, Address, StageName, Status, Unit
+
+
+@dataclass(frozen=True)
+class Rest:
+    """Every source that began has ended, and all that it sent has passed through every stage."""
+
+    mark: tuple[object, ...]  # differs once anything more has been done
+    unheard: tuple[str, ...]  # the links that never had a source
+
+
+class Ending:
+    def __init__(self, bus: Bus, session: Session, units: Collection[Unit], links: Collection[str]) -> None:
+        """`session` reads the status topic."""
+        self._bus, self._session = bus, session
+        self._units = {str(unit) for unit in units}
+        self._links = {str(Unit(StageName.PAIR, link)): link for link in links}
+        self._statuses: dict[str, Status] = {}
+
+    @property
+    def waiting_for(self) -> list[str]:
+        absent = [f"a worker for {unit}" for unit in sorted(self._units - self._statuses.keys())]
+        own = (status for unit, status in self._statuses.items() if unit in self._links)
+        return absent + sorted({name for status in own for name in status.waiting_for})
+
+    async def rest(self, timeout_s: float) -> Rest | None:
+        """A settled unit's status gives its offsets. If no message lies beyond any of them, nothing is under way."""
+        await self._read(timeout_s)
+        statuses = [self._statuses.get(unit) for unit in sorted(self._units)]
+        settled = [status for status in statuses if status and status.settled]
+        unheard = tuple(self._links[each.unit] for each in settled if each.unit in self._links and not each.heard)
+        if len(settled) < len(statuses) or len(unheard) == len(self._links):
+            return None
+        if not all(await asyncio.gather(*map(self._has_read_all, settled))):
+            return None
+        if not await self._session.drained([STATUS]):
+            return None
+        return Rest(tuple(tuple(status.positions.values()) for status in settled), unheard)
+
+    async def _read(self, timeout_s: float) -> None:
+        messages = await self._session.poll([STATUS], timeout_s)
+        while messages:
+            for status in (message.payload for message in messages if isinstance(message.payload, Status)):
+                self._statuses[status.unit] = status
+            messages = await self._session.poll([STATUS], 0)
+
+    async def _has_read_all(self, status: Status) -> bool:
+        positions = {Address.parse(name): position for name, position in status.positions.items()}
+        session = await self._bus.open(None, list(positions))
+        await session.resume(positions, {})
+        return len(await session.drained(positions)) == len(positions)

@@ -1,0 +1,147 @@
+"""What is new in a watched folder: runs of rows to follow, context, and files that cannot be used."""
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+
+from lighttime.core.arrays import Snapshot
+from lighttime.core.campaign.model import Campaign
+from lighttime.core.errors import InputError, warn
+from lighttime.core.formats.detect import ARCHIVES, MODELS, PREDICTIONS, Format, detect
+from lighttime.core.formats.tags import open_tags
+from lighttime.core.records.base import Notice
+from lighttime.stream.messages import CONTEXT, NOTICES, Output
+from lighttime.stream.products.folder import is_product_folder, products_in
+from lighttime.stream.routes import Routes
+from lighttime.stream.sources.following import Run, first_tag_ps
+from lighttime.stream.sources.predictions import new_predictions
+from lighttime.stream.sources.series import Series, catalogue, check_named, tag_channel
+
+SETTLED_S = 2.0  # a file that has not changed for so long is not in the middle of being copied
+
+
+class Folder:
+    def __init__(self, path: Path, campaign: Campaign, routes: Routes) -> None:
+        self.path, self._campaign, self._routes = path, campaign, routes
+        self.runs: dict[str, Run] = {}
+        self.series: dict[str, Series] = {}  # those of the runs that lie in archives
+        self.replaced: list[str] = []  # runs whose readers must be opened anew
+        self.undecided = False  # some file is too young to be judged
+        self._taken: dict[str, list[int]] = {}  # the inode, size and time at which each file was last dealt with
+        self._archives: dict[str, list[int]] = {}
+        self._changed_s: dict[str, float] = {}
+        self._told: set[str] = set()
+        self._outputs: list[Output] = []
+
+    def quiet_s(self, name: str | None = None) -> float:
+        """Since a file last changed, or any of them."""
+        newest_s = max(self._changed_s.values(), default=0.0) if name is None else self._changed_s.get(name, 0.0)
+        return time.time() - newest_s
+
+    def scan(self) -> list[Output]:
+        self._outputs, self._changed_s, self.undecided = [], {}, False
+        archives = {}
+        for path in self._files(self.path):
+            with suppress(FileNotFoundError):
+                name, status = path.relative_to(self.path).as_posix(), path.stat()
+                stamp = [status.st_ino, status.st_size, status.st_mtime_ns]
+                self._changed_s[name] = status.st_ctime  # unlike the time of writing, a copy cannot carry it over
+                if self._archives.get(name) == stamp or (self._taken.get(name) != stamp and self._take(name, stamp)):
+                    archives[name] = stamp
+        if archives != self._archives:
+            self._archives = archives
+            self._list_archives()
+        self._taken = {name: stamp for name, stamp in self._taken.items() if name in self._changed_s}
+        for key, run in list(self.runs.items()):
+            if run.path not in self._changed_s if run.path else not (key in self.series or self.undecided):
+                del self.runs[key]
+        return self._outputs
+
+    def snapshot(self) -> Snapshot:
+        runs = {key: asdict(run) for key, run in self.runs.items()}
+        return {"runs": runs, "taken": dict(self._taken), "told": sorted(self._told)}
+
+    def restore(self, state: Snapshot) -> None:
+        self.runs = {key: Run(**run) for key, run in state["runs"].items()}
+        self._taken, self._told = dict(state["taken"]), set(state["told"])
+
+    def tell(self, notice: Notice) -> list[Output]:
+        """Each message once."""
+        if notice.message in self._told:
+            return []
+        self._told.add(notice.message)
+        return [(NOTICES, notice)]
+
+    def _files(self, folder: Path) -> Iterator[Path]:
+        products = products_in(folder) if is_product_folder(folder) else []
+        for path in sorted(folder.iterdir()):
+            if path.name.startswith(".") or path in products:
+                continue
+            if path.is_file():
+                yield path
+            elif path.is_dir() and not path.is_symlink() and not is_product_folder(path):
+                with suppress(FileNotFoundError, PermissionError):
+                    yield from self._files(path)
+
+    def _take(self, name: str, stamp: list[int]) -> bool:
+        """Deal with a file that is new or has changed, unless it may be half written. True for a settled archive."""
+        path, quiet_s = self.path / name, self.quiet_s(name)
+        patience_s = self._campaign.streams.idle_timeout_s
+        try:
+            kind = Format.TAGS if self._has_only_grown(name, stamp) else detect(path)
+            if kind == Format.TAGS:
+                taken = self._take_tags(name, stamp, finished=quiet_s > patience_s)
+            elif taken := quiet_s > min(SETTLED_S, patience_s):
+                if kind in ARCHIVES:
+                    return True
+                self._take_other(path, kind)
+        except InputError as problem:
+            if taken := quiet_s > patience_s:
+                self._outputs += self.tell(Notice(reason="bad_file", message=str(problem)))
+        if taken:
+            self._taken[name] = stamp
+        self.undecided |= not taken
+        return False
+
+    def _has_only_grown(self, name: str, stamp: list[int]) -> bool:
+        before = self._taken.get(name)
+        followed = any(f"{event}:{name}" in self.runs for event in ("fire", "detection"))
+        return followed and before is not None and before[0] == stamp[0] and before[1] < stamp[1]
+
+    def _take_tags(self, name: str, stamp: list[int], finished: bool) -> bool:
+        file, grown, taken = open_tags(self.path / name), self._has_only_grown(name, stamp), True
+        check_named(file)
+        for event in file.events:
+            key = f"{event}:{name}"
+            if not (grown and key in self.runs):
+                channel = tag_channel(file, event, self._routes)
+                origin_ps = 0 if file.dated else self._routes.origin_ps(channel.terminal, file.path) or 0
+                if (start_ps := first_tag_ps(file, event, origin_ps, finished)) is None:
+                    taken = taken and finished
+                    continue
+                shrunk = name in self._taken and stamp[1] < self._taken[name][1]
+                if key not in self.runs or self.runs[key].start_ps != start_ps or shrunk or self.runs[key].failed:
+                    origin = f"{file.path}:{file.layout.line}"
+                    self.runs[key] = Run(list(channel), name, start_ps, origin, origin_ps=origin_ps)
+                    self.replaced.append(key)
+            self.runs[key].done = self.runs[key].failed
+        return taken
+
+    def _take_other(self, path: Path, kind: Format) -> None:
+        if kind in PREDICTIONS:
+            self._outputs += [(CONTEXT, new) for new in new_predictions(path, self._campaign)]
+        elif kind in MODELS:
+            own = [each for target in self._campaign.targets.values() for each in target.predictions]
+            if all(path.resolve() != named.resolve() for named in (*self._campaign.models, *own)):
+                warn(f"{path}: a {kind} file is used only if the campaign file names it")
+
+    def _list_archives(self) -> None:
+        found = catalogue([self.path / name for name in self._archives], self._routes)
+        self._outputs += [output for notice in found.notices for output in self.tell(notice)]
+        self.series = {f"{series.channel}@{series.start_ps}": series for series in reversed(found.series)}
+        for key, series in sorted(self.series.items(), key=lambda item: item[1].start_ps):
+            if key not in self.runs:
+                self.runs[key] = Run(list(series.channel), "", series.start_ps, series.origin, series.is_pass)
+                self._outputs += [(CONTEXT, record) for record in series.context]

@@ -1,0 +1,49 @@
+"""One channel's run of rows in a watched folder, with how far it has been read."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from lighttime.core.formats.tags import TagFile, TagReader
+from lighttime.core.records.legs import Event
+from lighttime.stream.messages import Channel, Kind
+from lighttime.stream.sources.merge import rows_of, time_of
+from lighttime.stream.sources.series import Data, Series
+
+
+@dataclass
+class Run:
+    """An event of a tag file that may still grow, or a session of an archive. A snapshot holds these fields."""
+
+    channel: list[str]
+    path: str  # of a tag file, within the folder
+    start_ps: int
+    origin: str
+    is_pass: bool = False
+    origin_ps: int = 0
+    position: dict[str, Any] | None = None
+    rows: int = 0  # sent
+    late: int = 0  # told of
+    hours: int = 0  # whose weather has been sent
+    done: bool = False
+    failed: bool = False
+
+    @property
+    def key(self) -> Channel:
+        terminal, kind, target = self.channel
+        return Channel(terminal, Kind(kind), target)
+
+
+def first_tag_ps(file: TagFile, event: Event, origin_ps: int, finished: bool) -> int | None:
+    reader = TagReader(file, event, origin_ps, follow=True)
+    if finished:
+        reader.finish()
+    tags = reader.read()
+    return None if tags is None else time_of(tags, 0)
+
+
+def rest_of(series: Series, sent: int) -> Iterator[Data]:
+    for chunk in series.chunks():
+        if sent < len(chunk):
+            yield rows_of(chunk, sent, len(chunk))
+        sent = max(sent - len(chunk), 0)

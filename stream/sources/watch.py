@@ -1,0 +1,153 @@
+"""The source of `run --watch`: a unit whose snapshot says how far each file has been sent."""
+
+import time
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from pathlib import Path
+
+from lighttime.core.arrays import Snapshot
+from lighttime.core.campaign.model import Campaign
+from lighttime.core.errors import InputError
+from lighttime.core.formats.tags import TagFile, TagReader, open_tags
+from lighttime.core.records.base import Notice
+from lighttime.core.records.legs import Event
+from lighttime.stream.messages import CONTEXT, NOTICES, Address, Batch, Channel, End, Message, Output, StageName, Unit
+from lighttime.stream.routes import Routes
+from lighttime.stream.sources.folder import SETTLED_S, Folder
+from lighttime.stream.sources.following import Run, rest_of
+from lighttime.stream.sources.merge import Cutting, no_rows, time_of
+from lighttime.stream.sources.series import WEATHER_STEP_PS, Data, tag_context
+from lighttime.stream.stages.stage import Outlook, Stage, Standing
+
+WATCH = Unit(StageName.PAIR, "watch")
+
+_SCAN_S = 0.25
+
+
+class WatchStage(Stage):
+    """Each channel reads its files in order of their first tags, and only as fast as its link takes them.
+
+    A tag file is over when a later one has begun, or when it has not grown for the gap that ends a pass. If the run is
+    to end with its data, all are over once nothing in the folder has changed for the idle timeout.
+    """
+
+    unit = WATCH
+    observed = False
+    restless = True
+    tick_s = 0.1
+
+    def __init__(
+        self, folder: Path, campaign: Campaign, routes: Routes, outlook: Outlook, has_room: Callable[[Address], bool]
+    ) -> None:
+        self._folder, self._outlook, self._has_room = Folder(folder, campaign, routes), outlook, has_room
+        self._idle_s = campaign.streams.idle_timeout_s
+        self._gap_s = max((link.pass_gap_s for link in campaign.links), default=0.0)
+        self._channels = list(routes.channels)
+        self._tags: dict[str, tuple[TagFile, TagReader]] = {}
+        self._sessions: dict[str, Iterator[Data]] = {}
+        self._open: set[str] = set()  # the channels that have begun and not ended
+        self._begun: set[str] = set()
+        self._scanned_s = 0.0
+        self._over = False
+
+    def step(self, messages: Sequence[Message], drained: Collection[Address]) -> list[Output]:
+        folder, outputs = self._folder, []
+        if time.monotonic() - self._scanned_s > _SCAN_S:
+            outputs += folder.scan()
+            self._scanned_s = time.monotonic()
+            self._over = self._outlook.until_end and folder.quiet_s() > self._idle_s and not folder.undecided
+            stale = {*folder.replaced, *(self._tags.keys() - folder.runs.keys())}
+            self._tags = {key: each for key, each in self._tags.items() if key not in stale}
+            folder.replaced.clear()
+        queues: dict[Channel, list[str]] = {}
+        for key, run in sorted(folder.runs.items(), key=lambda item: item[1].start_ps):
+            if not run.done and (run.path or key in folder.series):
+                queues.setdefault(run.key, []).append(key)
+        for channel in self._channels:
+            outputs += self._serve(channel, queues.get(channel, []))
+        return outputs
+
+    def standing(self) -> Standing:
+        return Standing(heard=False, settled=not self._open and (self._over or not self._outlook.until_end))
+
+    def snapshot(self) -> dict[str, Snapshot]:
+        return {"files": {"folder": self._folder.snapshot(), "open": sorted(self._open), "begun": sorted(self._begun)}}
+
+    def restore(self, parts: Mapping[str, Snapshot], messages: Sequence[Message]) -> None:
+        state = parts["files"]
+        self._folder.restore(state["folder"])
+        self._open, self._begun = set(state["open"]), set(state["begun"])
+
+    def _serve(self, channel: Channel, keys: Sequence[str]) -> list[Output]:
+        name, runs = str(channel), [self._folder.runs[key] for key in keys]
+        if not runs:
+            # As in a replay, a channel that has no file does not keep the other end of its link waiting.
+            absent = self._over and name not in self._begun and self._has_begun(channel)
+            if not (absent or name in self._open):
+                return []
+            self._open.discard(name)
+            self._begun.add(name)
+            return [_mark(channel, None, End.SOURCE)]
+        if name not in self._open:
+            self._open.add(name)
+            self._begun.add(name)
+            return [_mark(channel, runs[0].start_ps, End.NONE)]
+        if not self._has_room(channel.address):
+            return []
+        run, following = runs[0], runs[1] if len(runs) > 1 else None
+        try:
+            outputs = self._read_tags(keys[0], run, following) if run.path else self._read_session(keys[0], run)
+        except (InputError, OSError) as problem:
+            outputs = self._folder.tell(Notice(reason="bad_file", message=str(problem)))
+            run.done = run.failed = True
+        if run.done:
+            self._tags.pop(keys[0], None)
+            self._sessions.pop(keys[0], None)
+            if following:
+                outputs.append(_mark(channel, following.start_ps, End.PASS if run.is_pass else End.NONE))
+        return outputs
+
+    def _has_begun(self, channel: Channel) -> bool:
+        """Whether anything has come of its target."""
+        return any(str(other) in self._begun for other in self._channels if other.target == channel.target)
+
+    def _read_tags(self, key: str, run: Run, following: Run | None) -> list[Output]:
+        if key not in self._tags:
+            file = open_tags(self._folder.path / run.path)
+            event = Event(run.key.kind.value)
+            self._tags[key] = file, TagReader(file, event, run.origin_ps, follow=True, position=run.position)
+        file, reader = self._tags[key]
+        tags = reader.read()
+        if tags is None and (self._over or self._folder.quiet_s(run.path) > (SETTLED_S if following else self._gap_s)):
+            reader.finish()
+            run.done = (tags := reader.read()) is None
+        run.position, outputs = reader.position, list[Output]()
+        if reader.late > run.late:
+            message = f"{run.origin}: tags more than a second out of order are left out of a growing file"
+            outputs.append((NOTICES, Notice(reason="late_tags", message=message, count=reader.late - run.late)))
+            run.late = reader.late
+        if tags is not None:
+            hours = range(run.hours, (time_of(tags, -1) - run.start_ps) // WEATHER_STEP_PS + 1)
+            outputs += [(CONTEXT, record) for record in tag_context(file, run.key, run.start_ps, hours)]
+            outputs += _batches(run, tags, reader.watermark_ps)
+            run.hours = hours.stop
+        return outputs
+
+    def _read_session(self, key: str, run: Run) -> list[Output]:
+        if key not in self._sessions:
+            self._sessions[key] = rest_of(self._folder.series[key], run.rows)
+        if (data := next(self._sessions[key], None)) is None:
+            run.done = True
+            return []
+        return _batches(run, data, time_of(data, -1) + 1)
+
+
+def _batches(run: Run, data: Data, watermark_ps: int | None) -> list[Output]:
+    run.rows += len(data)
+    pieces, channel = list(Cutting().cut(data)), run.key
+    marks_ps = [*(time_of(piece, 0) for piece in pieces[1:]), watermark_ps]
+    both = zip(pieces, marks_ps, strict=True)
+    return [(channel.address, Batch(channel, piece, mark_ps, origin=run.origin)) for piece, mark_ps in both]
+
+
+def _mark(channel: Channel, watermark_ps: int | None, end: End) -> Output:
+    return channel.address, Batch(channel, no_rows(channel), watermark_ps, end=end)

@@ -1,0 +1,116 @@
+"""The unit that sees every message from outside. It rejects what no link can use, and redirects what one could."""
+
+from base64 import b64encode
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lighttime.core.constants import PS
+from lighttime.core.errors import InputError
+from lighttime.core.records.batches import Tags
+from lighttime.core.records.context import PassHeader, Weather
+from lighttime.stream.kafka.topics import Topics
+from lighttime.stream.messages import (
+    REJECTS,
+    Address,
+    Batch,
+    Message,
+    NewPrediction,
+    Output,
+    Raw,
+    Rejected,
+    StageName,
+    Topic,
+    Unit,
+)
+from lighttime.stream.routes import Routes
+from lighttime.stream.stages.stage import Stage, Standing
+from lighttime.stream.wire.codec import decode_text
+from lighttime.stream.wire.columns import BatchHeader
+
+INTAKE = Unit(StageName.PAIR, "intake")
+
+_QUOTED_BYTES = 4096
+
+
+class IntakeStage(Stage):
+    """A link reads only dated binary batches under its own key, so the usual batch passes here untouched."""
+
+    unit = INTAKE
+    observed = False
+
+    def __init__(self, routes: Routes, topics: Topics) -> None:
+        self._routes, self._topics = routes, topics
+        self.inputs = tuple(
+            each for topic in (Topic.CONTEXT, Topic.TAGS, Topic.ARCHIVE) for each in topics.whole(topic)
+        )
+
+    def step(self, messages: Sequence[Message], drained: Collection[Address]) -> list[Output]:
+        return [output for message in _in_order_sent(messages) if (output := self._judge(message))]
+
+    def standing(self) -> Standing:
+        return Standing(heard=False)
+
+    def _judge(self, message: Message) -> Output | None:
+        payload = message.payload
+        if message.address.topic == Topic.CONTEXT:
+            if isinstance(payload, Weather | PassHeader | NewPrediction):
+                return None
+            reason = payload.reason if isinstance(payload, Raw) else "only weather, headers and predictions go here"
+            return self._reject(message, "unreadable_message", reason)
+        batch = decode_text(payload) if isinstance(payload, Raw) else payload
+        if not isinstance(batch, Batch):
+            reason = batch.reason if isinstance(batch, Raw) else "only batches go here"
+            return self._reject(message, "unreadable_message", reason)
+        try:
+            channel = self._routes.resolve(batch.channel)
+            if isinstance(batch.data, tuple):
+                self._routes.check_legs({point.legs[0].leg for point in batch.data})
+            dated = _dated(batch, self._routes.origin_ps(channel.terminal) or 0) if batch.undated else batch
+        except (LookupError, InputError) as error:
+            return self._reject(message, "no_link", str(error))
+        except ValueError as error:
+            return self._reject(message, "unreadable_message", str(error))
+        address = channel.address
+        place = Address(address.topic, partition=self._topics.partition(address))
+        if dated is payload and (channel, address.key, place) == (batch.channel, message.key, message.address):
+            return None
+        return address, replace(dated, channel=channel)
+
+    def _reject(self, message: Message, reason: str, why: str) -> Output:
+        topic, content = self._topics.name(message.address.topic), b""
+        if isinstance(message.payload, Raw):
+            content = message.payload.data[:_QUOTED_BYTES]
+        return REJECTS, Rejected(
+            reason=reason,
+            message=f"a message on {topic} is rejected: {why}",
+            count=1,
+            topic=topic,
+            partition=message.address.partition,
+            offset=message.offset,
+            content_base64=b64encode(content).decode(),
+        )
+
+
+def _in_order_sent(messages: Sequence[Message]) -> list[Message]:
+    """Messages without a key land on any partition. Those of one partition keep their order whatever their stamps."""
+    latest_s: dict[Address, float] = {}
+    stamps = []
+    for number, message in enumerate(messages):
+        latest_s[message.address] = max(latest_s.get(message.address, message.sent_s), message.sent_s)
+        stamps.append((latest_s[message.address], number))
+    return [messages[number] for _, number in sorted(stamps)]
+
+
+def _dated(batch: Batch, origin_ps: int) -> Batch:
+    if not isinstance(batch.data, Tags):
+        raise ValueError("only tags can be undated")
+    tags = Tags(batch.data.epoch_s + origin_ps // PS, batch.data.offsets_ps + np.int64(origin_ps % PS))
+    watermark_ps = None if batch.watermark_ps is None else batch.watermark_ps + origin_ps
+    dated = replace(batch, data=tags, watermark_ps=watermark_ps, undated=False)
+    try:
+        BatchHeader.of(dated)
+    except ValueError:
+        raise ValueError("its times lie centuries from the origin of the terminal's clock") from None
+    return dated
