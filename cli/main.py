@@ -6,6 +6,7 @@ import typer
 
 from lighttime.cli.demo import demo
 from lighttime.cli.inspect import inspect
+from lighttime.cli.pair import pair
 from lighttime.cli.replay import replay
 from lighttime.cli.simulate import simulate
 
@@ -19,6 +20,7 @@ app = typer.Typer(
 app.command()(demo)
 app.command()(replay)
 app.command()(simulate)
+app.command()(pair)
 app.command()(inspect)
 
 

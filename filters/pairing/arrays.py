@@ -1,0 +1,109 @@
+"""Pairing two series that are already in memory, with the streaming engine."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lighttime.core.arrays import Floats, Ints
+from lighttime.core.campaign.pairing import Pairing
+from lighttime.core.constants import PS
+from lighttime.core.errors import InputError
+from lighttime.core.link.delay import DelayModel
+from lighttime.core.records.base import Notice
+from lighttime.core.records.batches import Pairs, Tags
+from lighttime.core.records.legs import Direction, Event, Leg
+from lighttime.core.records.locks import LockReport, LockState
+from lighttime.filters.pairing.pairer import Output, Pairer
+
+_BATCH = 2**18
+_LEG = Leg("sender", "receiver", Direction.UP)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Paired:
+    """The columns have one entry for each pair, in order of fire."""
+
+    fire_rows: Ints
+    detection_rows: Ints
+    delay_ps: Ints
+    residual_ps: Floats  # the delay minus the prediction
+    track: Ints  # changes where the residuals jump
+    reports: tuple[LockReport, ...]
+    notices: tuple[Notice, ...]
+
+    def __len__(self) -> int:
+        return len(self.fire_rows)
+
+    @property
+    def ambiguous(self) -> bool:
+        """Whether there was, at some time, a signal whose pulses could not be told."""
+        return any(report.state == LockState.AMBIGUOUS for report in self.reports)
+
+    @property
+    def false_lock_probability(self) -> float | None:
+        """Of the weakest lock."""
+        return max(
+            (r.false_lock_probability for r in self.reports if r.false_lock_probability is not None), default=None
+        )
+
+
+def polynomial_delay(coefficients_s: Sequence[float], zero_ps: int) -> DelayModel:
+    """A delay in seconds as a polynomial, lowest power first, in seconds since the reading `zero_ps`."""
+    highest_first = np.array(coefficients_s, float)[::-1]
+
+    def delay_s(epoch_s: int, offsets_s: Floats) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.asarray(np.polyval(highest_first, offsets_s + (epoch_s * PS - zero_ps) / PS), float)
+
+    return delay_s
+
+
+def _batches(tags: Tags, name: str) -> Iterator[Tags]:
+    offsets_ps = np.asarray(tags.offsets_ps)
+    if offsets_ps.ndim != 1 or (len(offsets_ps) and offsets_ps.dtype.kind not in "iu"):
+        raise InputError(f"the {name} must be one row of whole picoseconds, not {offsets_ps.dtype} {offsets_ps.shape}")
+    if np.any(falls := offsets_ps[1:] < offsets_ps[:-1]):
+        raise InputError(f"the {name} must be sorted, but number {int(falls.argmax()) + 1} is before the one above it")
+    offsets_ps = np.ascontiguousarray(offsets_ps, np.int64)
+    return (Tags(tags.epoch_s, offsets_ps[row : row + _BATCH]) for row in range(0, len(offsets_ps), _BATCH))
+
+
+def pair_arrays(
+    fires: Tags,
+    detections: Tags,
+    delay: DelayModel,
+    settings: Pairing,
+    progress: Callable[[float], None] | None = None,
+) -> Paired:
+    """Pair one leg's sorted tags. `progress` is given the share done, from 0 to 1."""
+    pairer = Pairer(_LEG, settings, delay)
+    batches = {Event.FIRE: _batches(fires, "fires"), Event.DETECTION: _batches(detections, "detections")}
+    feeds = {Event.FIRE: pairer.feed_fires, Event.DETECTION: pairer.feed_detections}
+    outputs: list[Output] = []
+    done = 0
+    while batches:
+        event = pairer.wants if pairer.wants in batches else next(iter(batches))
+        if (batch := next(batches[event], None)) is None:
+            del batches[event]
+            outputs += feeds[event](None, 10**30 if event == Event.DETECTION else None)
+            continue
+        outputs += feeds[event](batch, None)
+        done += len(batch)
+        if progress:
+            progress(done / (len(fires) + len(detections)))
+    outputs += pairer.end_pass()
+    pairs = [output for output in outputs if isinstance(output, Pairs)]
+
+    def column(name: str) -> Ints:
+        return np.concatenate([np.empty(0, np.int64), *(getattr(part, name) for part in pairs)])
+
+    return Paired(
+        column("fire_index"),
+        column("detection_index"),
+        column("delay_ps"),
+        np.concatenate([np.empty(0), *(part.residual_ps for part in pairs)]),
+        np.repeat(np.array([part.track for part in pairs], np.int64), [len(part) for part in pairs]),
+        tuple(output for output in outputs if isinstance(output, LockReport)),
+        tuple(output for output in outputs if isinstance(output, Notice)),
+    )

@@ -1,0 +1,111 @@
+"""The predicted delay as polynomials, which are cheap enough to work out for every fire."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lighttime.core.arrays import Floats, Ints, Snapshot
+from lighttime.core.constants import PS
+from lighttime.core.errors import CoverageError
+from lighttime.core.jit import kernel
+from lighttime.core.link.delay import DelayModel
+
+TICK_PS = PS // 8  # pieces and blocks begin and end on multiples of this
+TERMS = 10
+_LONGEST_PS = 16 * PS
+_JUMP_PS = 100.0
+
+_NODES = -np.cos(np.pi * np.arange(TERMS) / (TERMS - 1))  # with both ends, so that neighbouring pieces meet
+_TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
+_TO_LAST_CHEBYSHEV = np.linalg.inv(np.cos(np.outer(np.arccos(_NODES), np.arange(TERMS))))[-2:]
+
+
+@kernel
+def _evaluate(terms: Floats, middle_ps: int, scale: float, fires_ps: Ints) -> Floats:
+    values = np.empty(len(fires_ps))
+    c0, c1, c2, c3, c4, c5, c6, c7, c8, c9 = terms  # named, so that the loop is vectorised
+    for i in range(len(fires_ps)):
+        x = (fires_ps[i] - middle_ps) * scale
+        high = c5 + x * (c6 + x * (c7 + x * (c8 + x * c9)))
+        values[i] = c0 + x * (c1 + x * (c2 + x * (c3 + x * (c4 + x * high))))
+    return values
+
+
+@dataclass(frozen=True, slots=True)
+class Piece:
+    """The delay is `base_ps` plus a polynomial in a variable that runs from -1 at the start to 1 at the end."""
+
+    start_ps: int
+    end_ps: int
+    base_ps: int = 0
+    terms: Floats = field(default_factory=lambda: np.zeros(TERMS))
+    jumps: bool = False  # within the piece
+    problem: str = ""  # why there is no prediction
+
+    def above_base_ps(self, zero_ps: int, fires_ps: Ints) -> Floats:
+        middle_ps = (self.start_ps + self.end_ps) // 2 - zero_ps
+        return _evaluate(self.terms, middle_ps, 2 / (self.end_ps - self.start_ps), fires_ps)
+
+    def delay_ps(self, fire_ps: int) -> int:
+        return self.base_ps + round(self.above_base_ps(fire_ps, np.zeros(1, np.int64))[0])
+
+    def joins(self, before: "Piece") -> bool:
+        """Whether the prediction runs on smoothly from an earlier piece, as far as can be seen."""
+        if self.jumps or before.jumps:
+            return False
+        edge_ps = self.start_ps
+        return before.end_ps != edge_ps or abs(self.delay_ps(edge_ps) - before.delay_ps(edge_ps)) < _JUMP_PS
+
+
+class Curve:
+    """Asks the model once for each piece, on a grid that is fixed in the sender's time."""
+
+    def __init__(self, model: DelayModel) -> None:
+        self._model = model
+        self._pieces: dict[int, list[Piece]] = {}
+
+    def piece(self, fire_ps: int) -> Piece:
+        cell = fire_ps // _LONGEST_PS
+        if cell not in self._pieces:
+            self._pieces[cell] = self._fit(cell * _LONGEST_PS, _LONGEST_PS)
+        return next(piece for piece in self._pieces[cell] if fire_ps < piece.end_ps)
+
+    def forget_before(self, fire_ps: int) -> None:
+        self._pieces = {cell: pieces for cell, pieces in self._pieces.items() if cell >= fire_ps // _LONGEST_PS}
+
+    def snapshot(self) -> Snapshot:
+        pieces = [piece for pieces in self._pieces.values() for piece in pieces]
+        return {"pieces": [[getattr(piece, name) for name in Piece.__slots__] for piece in pieces]}
+
+    def restore(self, state: Snapshot) -> None:
+        self._pieces = {}
+        for start_ps, end_ps, base_ps, terms, jumps, problem in state["pieces"]:
+            piece = Piece(start_ps, end_ps, base_ps, np.array(terms), jumps, problem)
+            self._pieces.setdefault(start_ps // _LONGEST_PS, []).append(piece)
+
+    def _delays_s(self, start_ps: int, offsets_ps: Floats) -> Floats | str:
+        try:
+            delays_s = self._model(start_ps // PS, (start_ps % PS + offsets_ps) / PS)
+        except CoverageError as error:
+            return str(error)
+        return delays_s if np.all(np.abs(delays_s) < 1e12) else "the predicted delay is not a usable number"
+
+    def _fit(self, start_ps: int, length_ps: int) -> list[Piece]:
+        """Halve a piece until its polynomial is good to 2 ps, and to find where a prediction ends."""
+        end_ps, divisible = start_ps + length_ps, length_ps > TICK_PS
+        delays_s = self._delays_s(start_ps, (_NODES + 1) * (length_ps / 2))
+        if isinstance(delays_s, str):
+            ends = (self._delays_s(edge_ps, np.zeros(1)) for edge_ps in (start_ps, end_ps))
+            if not divisible or all(isinstance(end, str) for end in ends):
+                return [Piece(start_ps, end_ps, problem=delays_s)]
+        else:
+            base_s = float(delays_s[0])
+            base_ps, above_ps = int(base_s) * PS + round((base_s - int(base_s)) * PS), (delays_s - base_s) * PS
+            error_ps = np.abs(_TO_LAST_CHEBYSHEV @ above_ps).sum() - 8 * PS * np.spacing(abs(base_s))
+            if error_ps < 2 or not divisible:
+                slope = (above_ps[-1] - above_ps[0]) / 2  # taken out first, to keep the rounding small
+                terms = _TO_POWERS @ (above_ps - slope * (_NODES + 1))
+                terms[:2] += slope
+                terms[0] += (base_s - int(base_s)) * PS - (base_ps - int(base_s) * PS)
+                return [Piece(start_ps, end_ps, base_ps, terms, jumps=bool(error_ps > _JUMP_PS / 10))]
+        return self._fit(start_ps, length_ps // 2) + self._fit(start_ps + length_ps // 2, length_ps // 2)

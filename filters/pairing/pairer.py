@@ -1,0 +1,214 @@
+"""Tags in, pairs out, for one leg."""
+
+from dataclasses import astuple, dataclass
+from typing import TypeAlias
+
+from lighttime.core.arrays import Ints, Snapshot
+from lighttime.core.campaign.pairing import Pairing
+from lighttime.core.constants import PS
+from lighttime.core.link.delay import DelayModel
+from lighttime.core.records.base import Notice
+from lighttime.core.records.batches import Pairs, Ranges, Tags
+from lighttime.core.records.legs import Direction, Event, Leg
+from lighttime.core.records.locks import LockReport, LockState
+from lighttime.filters.pairing.curve import Curve, Piece
+from lighttime.filters.pairing.passes import Pass, Progress
+from lighttime.filters.pairing.sources import RangeSource, Source, TagSource
+from lighttime.filters.pairing.store import Store
+from lighttime.filters.pairing.window import Sighting
+
+_FOREVER_PS = 10**40
+
+
+@dataclass(frozen=True, slots=True)
+class PassEnd:
+    time_ps: int  # just after the pass's last fire
+
+
+Output: TypeAlias = Pairs | LockReport | Notice | PassEnd
+
+
+class Pairer:
+    """Works in blocks that are fixed in fire time, each once both series are complete past it.
+
+    So its outputs do not depend on how the tags were cut into batches, or in which order the two series came.
+    It keeps the arrays that it is fed. An `archived` one takes ranges in place of tags.
+    """
+
+    def __init__(
+        self, leg: Leg, settings: Pairing, delay: DelayModel, pass_gap_s: float = 600.0, archived: bool = False
+    ) -> None:
+        self._leg, self._settings, self._gap_ps = leg, settings, round(pass_gap_s * PS)
+        self._curve = Curve(delay)
+        self._source: Source = (RangeSource if archived else TagSource)(self._curve, settings)
+        self._pass: Pass | None = None
+        self._last_seen: Sighting | None = None
+        self._done_ps: int | None = None  # earlier fires belong to passes that are over, or had no prediction
+        self._tracks = 0
+        self._detections_counted = 0
+        self._uncovered: tuple[int, int, str] | None = None  # the first such fire, how many, and why
+        self.wants = Event.FIRE  # the series that it waits for
+
+    @property
+    def state(self) -> LockState:
+        return self._pass.state if self._pass else LockState.SEARCHING
+
+    @property
+    def watermark_ps(self) -> int | None:
+        """No pair with an earlier fire will follow."""
+        if self._pass:
+            return self._pass.progress.held_ps
+        first_ps = self._source.fires.first_from(self._done_ps)
+        return next((ps for ps in (first_ps, self._source.fires.watermark_ps, self._done_ps) if ps is not None), None)
+
+    @property
+    def held_from_ps(self) -> tuple[int | None, int | None]:
+        """From where fires and detections must be fed again after restoring a snapshot without tags.
+
+        None stands for all since the last call of `end_pass`.
+        """
+        return self._source.fires.floor_ps, self._source.detections.floor_ps
+
+    def feed_fires(self, tags: Tags | None, watermark_ps: int | None = None) -> list[Output]:
+        """Tags are sorted. No earlier tag follows the watermark, nor the last tag."""
+        return self._feed(self._source.fires, tags, watermark_ps)
+
+    def feed_detections(self, tags: Tags | None, watermark_ps: int | None = None) -> list[Output]:
+        return self._feed(self._source.detections, tags, watermark_ps)
+
+    def feed_ranges(self, ranges: Ranges | None, watermark_ps: int | None = None) -> list[Output]:
+        return self._feed(self._source.fires, ranges, watermark_ps)
+
+    def end_pass(self) -> list[Output]:
+        """Take what has been fed as complete, and put out all that is left of it."""
+        source = self._source
+        source.fires.promise(_FOREVER_PS)
+        source.detections.promise(_FOREVER_PS)
+        outputs = self._run(ending=True) + self._uncovered_notice()
+        if unmatched := source.detections.count - self._detections_counted:
+            outputs.append(self._notice("no_fires", "detections have no fire tags near them", unmatched, None))
+        self._detections_counted = source.detections.count
+        source.fires.clear()
+        source.detections.clear()
+        self._curve.forget_before(_FOREVER_PS)
+        self.wants, self._done_ps = Event.FIRE, None
+        return outputs
+
+    def snapshot(self, tags: bool = True) -> Snapshot:
+        return {
+            "stores": [store.snapshot(tags) for store in (self._source.fires, self._source.detections)],
+            "curve": self._curve.snapshot(),
+            "pass": self._pass and self._pass.snapshot(),
+            "last_seen": self._last_seen and list(astuple(self._last_seen)),
+            "counts": [self._done_ps, self._tracks, self._detections_counted],
+            "uncovered": self._uncovered and list(self._uncovered),
+            "wants": (self.wants if tags else Event.FIRE).value,
+        }
+
+    def restore(self, state: Snapshot) -> None:
+        for store, saved in zip((self._source.fires, self._source.detections), state["stores"], strict=True):
+            store.restore(saved)
+        self._curve.restore(state["curve"])
+        self._last_seen = state["last_seen"] and Sighting(*state["last_seen"])
+        self._done_ps, self._tracks, self._detections_counted = state["counts"]
+        self._uncovered, self.wants = state["uncovered"] and tuple(state["uncovered"]), Event(state["wants"])
+        self._pass = None
+        if saved := state["pass"]:
+            self._pass = Pass(self._leg, self._settings, self._source, Progress(**saved["progress"]), None)
+            self._pass.restore(saved)
+
+    def _feed(self, store: Store, batch: Tags | Ranges | None, watermark_ps: int | None) -> list[Output]:
+        outputs: list[Output] = []
+        if batch is not None:
+            if isinstance(batch, Ranges) != isinstance(self._source, RangeSource):
+                raise ValueError("ranges go to an archived pairer, and tags to any other")
+            columns: tuple[Ints, ...] = (
+                (batch.offsets_ps,) if isinstance(batch, Tags) else (batch.fire_ps, batch.delay_ps, batch.flag)
+            )
+            if late := store.add(batch.epoch_s, columns):
+                outputs.append(self._notice("late_tags", "tags came after later ones", late, store.watermark_ps))
+        store.promise(watermark_ps)
+        return outputs + self._run(ending=False)
+
+    def _run(self, ending: bool) -> list[Output]:
+        outputs: list[Output] = []
+        while (step := self._step(ending)) is not None:
+            outputs += step
+        return outputs
+
+    def _step(self, ending: bool) -> list[Output] | None:
+        """Do the next thing that the tags allow, or note what to wait for and return None."""
+        fires, current = self._source.fires, self._pass
+        self.wants = Event.FIRE
+        first_ps = fires.first_from(current.progress.cursor_ps if current else self._done_ps)
+        if current:
+            limit_ps = current.progress.last_fire_ps + self._gap_ps
+            if fires.complete_to(limit_ps + 1) and (first_ps is None or first_ps > limit_ps):
+                return self._close(current, ending and first_ps is None, ends_pass=True)
+        if first_ps is None:
+            return None
+        piece = self._curve.piece(first_ps)
+        if current and current.progress.start_ps < current.progress.cursor_ps <= piece.start_ps:
+            before = self._curve.piece(current.progress.cursor_ps - 1)
+            if piece.problem or not piece.joins(before):
+                return self._close(current, False, ends_pass=bool(piece.problem))
+        if piece.problem:
+            return self._skip(first_ps, piece)
+        if not current:
+            progress = Progress(first_ps, first_ps, first_ps, first_ps, self._tracks, self._detections_counted)
+            self._pass = Pass(self._leg, self._settings, self._source, progress, self._last_seen)
+            return self._uncovered_notice()
+        return self._work(current, first_ps, piece)
+
+    def _work(self, current: Pass, first_ps: int, piece: Piece) -> list[Output] | None:
+        source, progress = self._source, current.progress
+        start_ps = max(first_ps - first_ps % progress.block_ps, progress.cursor_ps, piece.start_ps)
+        end_ps = min(first_ps - first_ps % progress.block_ps + progress.block_ps, piece.end_ps)
+        if not source.fires.complete_to(end_ps):
+            return None
+        if progress.cursor_ps == progress.start_ps:
+            source.detections.forget_before(current.earliest_detection(end_ps))
+        if not source.detections.complete_to(current.needs(end_ps)):
+            self.wants = Event.DETECTION
+            return None
+        outputs: list[Output] = [*current.work(start_ps, end_ps)]
+        source.detections.forget_before(min(current.earliest_detection(end_ps), current.needs(end_ps)))
+        source.fires.forget_before(progress.held_ps)
+        self._curve.forget_before(min(progress.held_ps, end_ps - 1))
+        return outputs
+
+    def _close(self, current: Pass, takes_all: bool, ends_pass: bool) -> list[Output] | None:
+        detections, progress = self._source.detections, current.progress
+        last_ps = current.needs(progress.cursor_ps, closing=True)
+        if not detections.complete_to(last_ps):
+            self.wants = Event.DETECTION
+            return None
+        outputs: list[Output] = [*current.close(detections.count if takes_all else detections.index_at(last_ps))]
+        self._pass, self._done_ps, self._tracks = None, progress.cursor_ps, progress.track + 1
+        self._detections_counted = progress.detections_counted
+        self._last_seen = None if self._leg.direction == Direction.ROUND_TRIP else current.last_seen
+        return [*outputs, PassEnd(progress.last_fire_ps + 1)] if ends_pass else outputs
+
+    def _skip(self, first_ps: int, piece: Piece) -> list[Output] | None:
+        fires = self._source.fires
+        if not fires.complete_to(piece.end_ps):
+            return None
+        since_ps, count, problem = self._uncovered or (first_ps, 0, piece.problem)
+        skipped = fires.index_at(piece.end_ps) - fires.index_at(first_ps)
+        self._uncovered, self._done_ps = (since_ps, count + skipped, problem), piece.end_ps
+        self._detections_counted += skipped * (fires is self._source.detections)
+        fires.forget_before(piece.end_ps)
+        self._curve.forget_before(piece.end_ps)
+        return self._uncovered_notice() if piece.end_ps - since_ps > self._gap_ps else []
+
+    def _uncovered_notice(self) -> list[Output]:
+        if not self._uncovered:
+            return []
+        (since_ps, count, problem), self._uncovered = self._uncovered, None
+        return [self._notice("not_covered", problem, count, since_ps)]
+
+    def _notice(self, reason: str, message: str, count: int, time_ps: int | None) -> Notice:
+        leg = self._leg
+        return Notice(
+            reason=reason, message=message, station=leg.station, target=leg.target, time_ps=time_ps, count=count
+        )

@@ -1,0 +1,248 @@
+"""One pass of one leg: searching, locked or coasting, a block of fire time at a time."""
+
+from dataclasses import asdict, astuple, dataclass
+from math import exp
+from typing import TypeAlias
+
+import numpy as np
+
+from lighttime.core.arrays import Snapshot
+from lighttime.core.campaign.pairing import Pairing
+from lighttime.core.constants import PS
+from lighttime.core.records.base import Notice
+from lighttime.core.records.batches import Pairs
+from lighttime.core.records.legs import Direction, Leg
+from lighttime.core.records.locks import LockReport, LockState, Scatter
+from lighttime.filters.pairing.acquisition import Lock
+from lighttime.filters.pairing.curve import TICK_PS
+from lighttime.filters.pairing.scatter import sample
+from lighttime.filters.pairing.search import Search
+from lighttime.filters.pairing.shots import OFF_TRACK, RESIDUAL, Shots
+from lighttime.filters.pairing.sources import RangeSource, Source
+from lighttime.filters.pairing.span import Line
+from lighttime.filters.pairing.tracker import WIDEST_SIGMAS, Tracker
+from lighttime.filters.pairing.window import Sighting, Window, window
+
+Result: TypeAlias = Pairs | LockReport | Notice
+
+MOST_HELD = 2**22  # tags of each series that a search holds back, beyond those of its window
+_LOOK_BESIDE_PS = PS // 1000  # how far from the track the reports sample the noise
+
+
+@dataclass
+class Progress:
+    """Times are readings of the sender's clock."""
+
+    start_ps: int
+    cursor_ps: int  # the end of the last block
+    held_ps: int  # earlier fires are decided
+    last_fire_ps: int
+    track: int
+    detections_counted: int
+    block_ps: int = TICK_PS
+    attempts: int = 0
+    false_lock_probability: float | None = None
+    noise_rate_hz: float = 0.0
+    flagged: bool = False  # the last block held returns that the station had picked out itself
+
+
+class Pass:
+    def __init__(self, leg: Leg, settings: Pairing, source: Source, progress: Progress, last: Sighting | None) -> None:
+        self._leg, self._settings, self._source = leg, settings, source
+        self.progress, self.last_seen = progress, last
+        self._tracker: Tracker | None = None
+        self._search: Search | None = None
+        self._results: list[Result] = []
+        self._put_out: list[Shots] = []
+
+    @property
+    def state(self) -> LockState:
+        if self._search and self._search.ambiguous:
+            return LockState.AMBIGUOUS
+        if self._tracker:
+            return LockState.COASTING if self._tracker.coasting else LockState.LOCKED
+        return LockState.LOCKED if self.progress.flagged else LockState.SEARCHING
+
+    def window(self, fire_ps: int) -> Window:
+        clocked = self._leg.direction != Direction.ROUND_TRIP
+        return window(self._settings, fire_ps, clocked * (fire_ps - self.progress.start_ps) / PS, self.last_seen)
+
+    def needs(self, end_ps: int, closing: bool = False) -> int:
+        """How far the detections must be complete before the fires up to `end_ps` can be worked on."""
+        high = self.window(end_ps).high
+        if self._tracker:
+            ahead = self._tracker.line(end_ps).offset + 2 * WIDEST_SIGMAS * self._tracker.sigma
+            high = max(high, ahead) if closing or self._tracker.coasting else ahead
+        semi_train = self._settings.semi_train_pulses * self._settings.semi_train_spacing_s * PS
+        return self._source.reach(end_ps, high + semi_train + 2 * _LOOK_BESIDE_PS)
+
+    def earliest_detection(self, end_ps: int) -> int:
+        """Earlier detections belong to no fire that is still undecided. `end_ps` ends a block with fires."""
+        first_ps = self._source.fires.first_from(self.progress.held_ps)
+        first_ps = end_ps - 1 if first_ps is None else min(first_ps, end_ps - 1)
+        return self._source.reach(first_ps + 1, self.window(end_ps).low) - 1
+
+    def work(self, start_ps: int, end_ps: int) -> list[Result]:
+        """Work on a block, which holds fires and lies within one piece of the prediction."""
+        source, progress = self._source, self.progress
+        fires = source.fires.index_at(end_ps) - source.fires.index_at(start_ps)
+        progress.cursor_ps, progress.last_fire_ps = end_ps, source.fires.last_before(end_ps) or start_ps
+        searching = self._tracker is None or self._tracker.coasting
+        if (
+            isinstance(source, RangeSource)
+            and not (self._tracker or self._search)
+            and source.is_judged(start_ps, end_ps)
+        ):
+            self._release([], end_ps)
+            progress.flagged = bool(self._put_out)
+        else:
+            progress.flagged = False
+            if self._tracker:
+                self._release(self._tracker.advance(source, end_ps, 4 * PS))
+                self.last_seen = self._tracker.sighting
+            if self._tracker and not self._tracker.coasting:
+                self._search = None
+            elif searching:
+                self._look(last=False)
+            self._release([], self._oldest_held(start_ps, end_ps, fires, searching))
+        results = self._report(start_ps, end_ps, fires)
+        rate_hz = fires * PS / (end_ps - start_ps)
+        wanted_ps = TICK_PS if rate_hz > 5e4 else PS if rate_hz > 50 else 4 * PS
+        progress.block_ps = min(wanted_ps, 8 * progress.block_ps)
+        return results
+
+    def close(self, detections: int) -> list[Result]:
+        """Decide all that is held. `detections` is how many of them belong to this pass or to earlier ones."""
+        progress = self.progress
+        # The signal may have jumped too near the end to be missed yet.
+        unsure = self._tracker and self._tracker.return_rate_hz * (progress.last_fire_ps - progress.held_ps) > 6 * PS
+        if progress.held_ps <= progress.last_fire_ps and (self._search or unsure):
+            self._look(last=True)
+        self._release(self._tracker.flush() if self._tracker else [], progress.cursor_ps)
+        if not self._put_out and detections <= progress.detections_counted:
+            return self._results
+        return self._finished(progress.cursor_ps, progress.cursor_ps + 1, 0, detections, Scatter())
+
+    def snapshot(self) -> Snapshot:
+        return {
+            "progress": asdict(self.progress),
+            "last_seen": self.last_seen and list(astuple(self.last_seen)),
+            "tracker": self._tracker and self._tracker.snapshot(),
+            "search": self._search and asdict(self._search),
+        }
+
+    def restore(self, state: Snapshot) -> None:
+        self.last_seen = state["last_seen"] and Sighting(*state["last_seen"])
+        self._tracker = state["tracker"] and Tracker.restored(state["tracker"])
+        self._search = state["search"] and Search(**state["search"])
+
+    def _look(self, last: bool) -> None:
+        progress, end_ps = self.progress, self.progress.cursor_ps
+        self._search = search = self._search or Search(self.earliest_detection(end_ps), progress.attempts)
+        bounds = self.window(end_ps)
+        lock = search.advance(self._source, self._settings, bounds, (progress.held_ps, end_ps), progress.block_ps, last)
+        progress.attempts = search.attempts
+        if lock:
+            self._take_up(lock, bounds)
+
+    def _take_up(self, lock: Lock, bounds: Window) -> None:
+        """Start from a fresh lock: go back over what is held, and then on to the present."""
+        source, progress = self._source, self.progress
+        back, tracker = (Tracker.from_lock(source, lock, self._settings, bounds.rate, way) for way in (-1, 1))
+        earlier = back.advance(source, progress.held_ps, progress.block_ps) + back.flush()
+        if self._tracker:
+            self._note_jump(self._tracker, tracker)
+        self._release([shots.taken(np.arange(len(shots))[::-1]) for shots in reversed(earlier)], tracker.zero_ps)
+        self._release(tracker.advance(source, progress.cursor_ps, progress.block_ps))
+        self._tracker, self._search, self.last_seen = tracker, None, tracker.sighting
+        progress.false_lock_probability = exp(lock.log_chance)
+
+    def _note_jump(self, old: Tracker, new: Tracker) -> None:
+        at_ps = new.zero_ps
+        jump, doubt = new.line(at_ps).offset - old.line(at_ps).offset, old.doubt(at_ps) + old.sigma
+        if abs(jump) < 8 * doubt:
+            return
+        drift = self.window(at_ps).rate * abs(at_ps - old.sighting.fire_ps) / PS
+        if abs(jump) > drift or self._leg.direction != Direction.ROUND_TRIP:
+            self.progress.track += 1
+        if abs(jump) > drift + 8 * doubt:
+            leg = self._leg
+            message = f"the {leg.direction} delay of {leg.station} to {leg.target} jumped by {jump / PS:.9g} s"
+            self._results.append(
+                Notice(reason="clock_step", message=message, station=leg.station, target=leg.target, time_ps=at_ps)
+            )
+
+    def _oldest_held(self, start_ps: int, end_ps: int, fires: int, searching: bool) -> int:
+        """Bound the wait and the memory. A signal that was strong will soon be found again."""
+        hold_s, bounds = self._settings.search_s, self.window(end_ps)
+        if self._tracker:
+            hold_s = min(hold_s, max(30.0, 100 / self._tracker.return_rate_hz))
+        tags = max(fires, self._detections(start_ps, end_ps, 0.0)[1] if searching else 0)
+        hold_ps = min(round(hold_s * PS), (end_ps - start_ps) * MOST_HELD // tags)
+        width_ps = self._source.reach(end_ps, bounds.high) - self._source.reach(end_ps, bounds.low)
+        return end_ps - hold_ps - width_ps
+
+    def _release(self, found: list[Shots], until_ps: int | None = None) -> None:
+        """Put out shots, and take all fires up to the last of them, or to `until_ps`, as decided."""
+        progress, source = self.progress, self._source
+        found = [kept for shots in found if len(kept := shots.since(progress.held_ps))]
+        until_ps = max(
+            progress.held_ps if until_ps is None else until_ps, found[-1].fire_ps(-1) + 1 if found else progress.held_ps
+        )
+        if until_ps <= progress.held_ps:
+            return
+        if isinstance(source, RangeSource):
+            found = source.with_flagged(found, progress.held_ps, until_ps)
+        progress.held_ps = until_ps
+        self._put_out += found
+        self._results += [shots.pairs(progress.track, not isinstance(source, RangeSource)) for shots in found]
+
+    def _detections(self, start_ps: int, end_ps: int, offset: float) -> tuple[int, int]:
+        """How many detections came before the block's last arrival, and how many during its arrivals."""
+        source = self._source
+        last_ps = source.reach(end_ps, offset)
+        index = source.detections.index_at(last_ps)
+        return index, index - source.detections.index_at(last_ps - (end_ps - start_ps))
+
+    def _report(self, start_ps: int, end_ps: int, fires: int) -> list[Result]:
+        track = self._tracker.line(start_ps) if self._tracker else None
+        bounds = self.window(end_ps)
+        offset = max(bounds.low, min(self._tracker.line(end_ps).offset, bounds.high)) if self._tracker else 0.0
+        index, during = self._detections(start_ps, end_ps, offset)
+        own = sum(len(shots.since(start_ps)) for shots in self._put_out)
+        self.progress.noise_rate_hz = max(during - own, 0) * PS / (end_ps - start_ps)
+        if self.progress.flagged:
+            track = Line(0.0, float(self._put_out[0].fine[RESIDUAL, 0]), 0.0, 0.0, 0.0)
+        due = end_ps % PS == 0 or sum(map(len, self._put_out)) > 2 * own
+        if track:
+            bounds = bounds.near(track.offset, _LOOK_BESIDE_PS)
+        scatter = sample(self._source, (start_ps, end_ps), self._put_out, track, bounds) if due else Scatter()
+        return self._finished(start_ps, end_ps, fires, index, scatter)
+
+    def _finished(self, start_ps: int, end_ps: int, fires: int, detections: int, scatter: Scatter) -> list[Result]:
+        progress, tracker, state, pairs = self.progress, self._tracker, self.state, sum(map(len, self._put_out))
+        offset, rms_ps, return_rate_hz = None, None, 0.0
+        if tracker:
+            offset, rms_ps = tracker.line(end_ps).offset, tracker.sigma
+            return_rate_hz = tracker.return_rate_hz * (state == LockState.LOCKED)
+        elif pairs:
+            offset, rms_ps = float(self._put_out[-1].fine[RESIDUAL, -1]), float(self._put_out[-1].fine[OFF_TRACK].std())
+            return_rate_hz = pairs * PS / max(end_ps - start_ps, TICK_PS) * progress.flagged
+        report = LockReport(
+            leg=self._leg,
+            start_ps=start_ps,
+            end_ps=end_ps,
+            state=state,
+            fires=0 if isinstance(self._source, RangeSource) else fires,
+            detections=max(detections - progress.detections_counted, 0),
+            pairs=pairs,
+            noise_rate_hz=progress.noise_rate_hz,
+            return_rate_hz=return_rate_hz,
+            false_lock_probability=progress.false_lock_probability,
+            offset_s=None if offset is None else offset / PS,
+            rms_ps=rms_ps or None,
+            scatter=scatter,
+        )
+        progress.detections_counted += report.detections
+        results, self._results, self._put_out = [*self._results, report], [], []
+        return results

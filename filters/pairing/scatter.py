@@ -1,0 +1,62 @@
+"""A small sample of a block's detections, for plots."""
+
+import numpy as np
+
+from lighttime.core.arrays import Floats, Ints
+from lighttime.core.constants import PS
+from lighttime.core.records.locks import Scatter
+from lighttime.filters.pairing.shots import DETECTION_INDEX, FIRE, OFF_TRACK, RESIDUAL, Shots
+from lighttime.filters.pairing.sources import Source, TagSource
+from lighttime.filters.pairing.span import Line
+from lighttime.filters.pairing.train import Train
+from lighttime.filters.pairing.window import Window
+
+_EACH = 64  # of paired and of unpaired detections
+_MOST_FIRES = 4096  # that are looked at, for the unpaired ones
+_GATE_SIGMAS = 5.0
+
+
+def _evenly(count: int, most: int) -> Ints:
+    return np.arange(0, count, max(-(-count // most), 1))
+
+
+def _jitter_ps(source: Source, shots: Shots) -> Floats:
+    zero_ps = shots.epoch_s * PS
+    first_ps, last_ps = shots.fire_ps(0), shots.fire_ps(-1)
+    fires = source.fires.between(first_ps - 4 * PS, last_ps + 1, zero_ps)[1][0]
+    fires = fires[max(int(fires.searchsorted(first_ps - zero_ps)) - 64, 0) :]
+    train = Train.of(fires)
+    return train.departures(fires.searchsorted(shots.whole[FIRE], "right") - 1) if train else np.zeros(len(shots))
+
+
+def sample(
+    source: Source, block_ps: tuple[int, int], paired: list[Shots], track: Line | None, window: Window
+) -> Scatter:
+    """Of the shots put out during a block, and of its other detections, each against the fire nearest the track."""
+    start_ps, end_ps = block_ps
+    chosen = [paired[row] for row in _evenly(len(paired), 16)]
+    parts = [(shots.taken(_evenly(len(shots), _EACH // len(chosen))), True) for shots in chosen]
+    fires = source.fires.index_at(end_ps) - source.fires.index_at(start_ps)
+    stop_ps = start_ps + (end_ps - start_ps) * _MOST_FIRES // max(fires, _MOST_FIRES)
+    line = track or Line(0.0, (window.low + window.high) / 2, 0.0, 0.0, 0.0)
+    half = min(window.high - line.offset, line.offset - window.low)
+    shots, count, _ = source.near(start_ps, stop_ps, line, half, with_noise=True)
+    rest = np.flatnonzero(np.abs(shots.fine[OFF_TRACK, :count]) >= _GATE_SIGMAS * line.width)
+    if paired and not isinstance(source, TagSource):
+        rest = rest[~np.isin(shots.whole[DETECTION_INDEX, rest], paired[-1].whole[DETECTION_INDEX])]
+    if len(rest):
+        parts.append((shots.taken(rest[_evenly(len(rest), _EACH)]), False))
+    if not parts:
+        return Scatter()
+
+    def column(values: list[Floats], digits: int = 1) -> tuple[float, ...]:
+        return tuple(np.concatenate(values).round(digits).tolist())
+
+    tagged = isinstance(source, TagSource)
+    return Scatter(
+        time_s=column([(part.whole[FIRE] + (part.epoch_s * PS - start_ps)) / PS for part, _ in parts], 6),
+        residual_ps=column([part.fine[RESIDUAL] for part, _ in parts]),
+        paired=tuple(is_paired for part, is_paired in parts for _ in range(len(part))),
+        fire_jitter_ps=column([_jitter_ps(source, part) for part, _ in parts]) if tagged else (),
+        off_track_ps=column([part.fine[OFF_TRACK] for part, _ in parts]) if track else (),
+    )

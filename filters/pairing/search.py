@@ -1,0 +1,70 @@
+"""When to try for a lock, over which span, and with how much work."""
+
+from dataclasses import dataclass
+from math import log
+
+from lighttime.core.campaign.pairing import Pairing
+from lighttime.core.constants import PS
+from lighttime.filters.pairing.acquisition import Attempt, Lock
+from lighttime.filters.pairing.curve import TICK_PS
+from lighttime.filters.pairing.evidence import FEWEST
+from lighttime.filters.pairing.sources import Source
+from lighttime.filters.pairing.window import Window
+
+# Work is counted in points times slopes, about 3 ns each, and never in time: results must not depend on the machine.
+_WORK_PER_S = 1.5e7
+_MOST_WORK = 1e8
+_MOST_MATCH_WORK = 4e8
+_LONGEST_TICKS = 4096 * PS // TICK_PS
+
+
+@dataclass
+class Search:
+    """Runs on the receiver's clock. After n ticks it tries the last 2 p, p being the largest power of two in n.
+
+    So spans of each length follow one another at little cost, and a weak signal waits only for a long enough one.
+    """
+
+    start_ps: int
+    attempts: int  # in this pass; they share its false-lock probability
+    ticks: int = 0
+    ambiguous_until: int = -1
+
+    @property
+    def ambiguous(self) -> bool:
+        return self.ticks <= self.ambiguous_until
+
+    def advance(
+        self, source: Source, settings: Pairing, window: Window, fires_ps: tuple[int, int], step_ps: int, last: bool
+    ) -> Lock | None:
+        """Search the detections whose possible fires all lie before the end of `fires_ps`, or if `last`, any."""
+        end_ps = source.reach(fires_ps[1], window.high if last else window.low)
+        step = max(step_ps // TICK_PS, 1)
+        while self.start_ps + (ticks := (self.ticks // step + 1) * step) * TICK_PS <= end_ps:
+            self.ticks, length = ticks, min(2 * (ticks & -ticks), _LONGEST_TICKS)
+            if lock := self._try(source, settings, window, fires_ps, self.start_ps + ticks * TICK_PS, length):
+                return lock
+        if last:
+            end_ps = source.last_detection_before(end_ps) + 1
+            length = min(-((self.start_ps - end_ps) // TICK_PS), _LONGEST_TICKS)
+            for ticks in sorted({length // 16, length // 4, length} - {0}):
+                if lock := self._try(source, settings, window, fires_ps, end_ps, ticks):
+                    return lock
+        return None
+
+    def _try(
+        self, source: Source, settings: Pairing, window: Window, fires_ps: tuple[int, int], end_ps: int, ticks: int
+    ) -> Lock | None:
+        span = source.span(max(end_ps - ticks * TICK_PS, self.start_ps), end_ps, fires_ps, window)
+        if span is None or len(span) < FEWEST:
+            return None
+        self.attempts += 1
+        share = 1 / (2 * self.attempts * (1 + log(self.attempts)) ** 2)  # these sum to less than 1
+        work = min(_WORK_PER_S * ticks * TICK_PS / PS, _MOST_WORK)
+        match_work = _MOST_MATCH_WORK if ticks > self.ticks else 4 * work
+        log_limit = log(settings.false_lock_probability * share)
+        attempt = Attempt(span, window, settings.precision_s * PS, log_limit, work, match_work)
+        lock = attempt.run()
+        if attempt.ambiguous:
+            self.ambiguous_until = max(self.ambiguous_until, self.ticks + 2 * ticks)
+        return lock and Lock(lock.span, lock.fit, lock.log_chance - log(share))

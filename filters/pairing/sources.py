@@ -1,0 +1,229 @@
+"""The two kinds of input, behind one interface: unpaired tags, and ranges that an archive has already paired."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lighttime.core.arrays import Floats, Ints
+from lighttime.core.campaign.pairing import Pairing
+from lighttime.core.constants import PS
+from lighttime.core.jit import kernel
+from lighttime.filters.pairing.curve import Curve, Piece
+from lighttime.filters.pairing.shots import DELAY, DETECTION_INDEX, FIRE, FIRE_INDEX, OFF_TRACK, RESIDUAL, Shots
+from lighttime.filters.pairing.span import Line, Span, Strip
+from lighttime.filters.pairing.store import Store
+from lighttime.filters.pairing.window import Window
+
+NOISE, DATA = 1, 2  # a station's verdicts
+_LOOK_AHEAD = 8
+
+
+@kernel
+def _merge(fires: Ints, above: Floats, detections: Ints, track: Floats, counts: Ints, whole: Ints, fine: Floats) -> int:
+    """Give each detection to the fire that should arrive nearest to it, in one pass, and keep those close enough.
+
+    `track` holds its time, offset, rate and bend, the half width, and what the offset leaves out. `counts` holds what
+    the detections leave out of the delay, the first indices of fires and detections, and the pulses to a tag.
+    """
+    time_ps, offset, rate, bend, half, rest = track[0], track[1], track[2], track[3], track[4], track[5]
+    count = len(fires)
+    arrivals = np.empty(count + 1 + _LOOK_AHEAD)
+    arrivals[0] = -np.inf
+    for i in range(count):
+        since_s = (fires[i] - time_ps) * 1e-12
+        arrivals[i + 1] = fires[i] + (above[i] + offset + since_s * (rate + since_s * bend))
+    for i in range(_LOOK_AHEAD):
+        arrivals[count + 1 + i] = np.inf
+    base_ps, first_fire, first_detection, pulses = counts[0], counts[1], counts[2], counts[3]
+    one, at, kept = np.uint64(1), np.uint64(0), np.uint64(0)  # unsigned, to spare the tests for negative indices
+    for j in range(len(detections)):
+        detection, passed = float(detections[j]), _LOOK_AHEAD
+        while passed == _LOOK_AHEAD:  # counting beats branching, which a processor cannot predict here
+            passed = 0
+            for step in range(1, _LOOK_AHEAD + 1):
+                passed += arrivals[at + np.uint64(step)] < detection
+            at += np.uint64(passed)
+        nearest = at + np.uint64(arrivals[at + one] - detection < detection - arrivals[at])
+        off = detection - arrivals[nearest]
+        row = nearest - one
+        delay_ps = detections[j] - fires[row]
+        whole[FIRE, kept], whole[DELAY, kept] = fires[row], delay_ps + base_ps
+        whole[FIRE_INDEX, kept] = first_fire + (np.int64(row) if pulses == 1 else np.int64(row) // pulses)
+        whole[DETECTION_INDEX, kept] = first_detection + j
+        fine[RESIDUAL, kept], fine[OFF_TRACK, kept] = delay_ps - above[row] + rest, off
+        kept += np.uint64(abs(off) < half)
+    return int(kept)
+
+
+class Nearby(NamedTuple):
+    shots: Shots  # whose tables are contiguous, as kernels want them
+    used: int  # leading shots; the rest of the tables is spare room
+    even: float  # shots in each picosecond of residual if the other detections fall evenly
+
+
+class Source(ABC):
+    fires: Store
+    detections: Store
+
+    def __init__(self, curve: Curve, settings: Pairing) -> None:
+        self.curve = curve
+        spacing_ps = settings.semi_train_spacing_s * PS
+        self._pulses_ps = np.rint(np.arange(settings.semi_train_pulses) * spacing_ps).astype(np.int64)
+
+    def stretches(self, start_ps: int, end_ps: int) -> Iterator[tuple[int, int, Piece]]:
+        """Cut a stretch of fire time where the prediction's pieces end, and leave out those without fires."""
+        while (first_ps := self.fires.first_from(start_ps)) is not None and first_ps < end_ps:
+            piece = self.curve.piece(first_ps)
+            start_ps = min(end_ps, piece.end_ps)
+            yield first_ps, start_ps, piece
+
+    def last_detection_before(self, reading_ps: int) -> int:
+        last_ps = self.detections.last_before(reading_ps)
+        return reading_ps if last_ps is None else last_ps
+
+    @abstractmethod
+    def reach(self, fire_ps: int, offset: float) -> int:
+        """Where in `detections` a pulse belongs that is fired at or just before `fire_ps`, with this residual."""
+
+    @abstractmethod
+    def near(self, start_ps: int, end_ps: int, track: Line, half: float, with_noise: bool = False) -> Nearby:
+        """The shots within `half` of a track whose time counts from `start_ps`, within one piece.
+
+        Those that a station has flagged as noise come only `with_noise`.
+        """
+
+    @abstractmethod
+    def span(self, start_ps: int, end_ps: int, fires_ps: tuple[int, int], window: Window) -> Span | None:
+        """The detections of a stretch, with those fires between `fires_ps` that they could belong to."""
+
+    @abstractmethod
+    def fire_times_s(self, span: Span, strip: Strip) -> Floats:
+        """Since the span's zero."""
+
+
+class TagSource(Source):
+    def __init__(self, curve: Curve, settings: Pairing) -> None:
+        super().__init__(curve, settings)
+        self.fires, self.detections = Store(), Store()
+
+    def reach(self, fire_ps: int, offset: float) -> int:
+        return fire_ps + self.curve.piece(fire_ps - 1).delay_ps(fire_ps) + round(offset)
+
+    def near(self, start_ps: int, end_ps: int, track: Line, half: float, with_noise: bool = False) -> Nearby:
+        epoch_s, piece = start_ps // PS, self.curve.piece(start_ps)
+        first_fire, fires = self._pulses(start_ps, end_ps, epoch_s * PS)
+        if not len(fires):
+            return Nearby(Shots.empty(epoch_s), 0, 0.0)
+        above, rest = piece.above_base_ps(epoch_s * PS, fires), round(track.offset)
+        time_ps, ends = start_ps % PS + track.time_s * PS, fires[[0, -1]]
+        first, last = ends + above[[0, -1]] + track.at((ends - start_ps % PS) / PS) - rest
+        zero_ps = epoch_s * PS + piece.base_ps + rest
+        first_detection, table = self.detections.between(
+            zero_ps + int(first - half), zero_ps + int(last + half) + 1, zero_ps
+        )
+        shots = Shots.empty(epoch_s, table.shape[1])
+        shape = np.array([time_ps, track.offset - rest, track.rate, track.bend, half, rest])
+        counts = np.array([piece.base_ps + rest, first_fire, first_detection, len(self._pulses_ps)])
+        kept = _merge(fires, above, table[0], shape, counts, shots.whole, shots.fine)
+        return Nearby(shots, kept, (len(shots) - kept) * len(fires) / max(last - first, end_ps - start_ps))
+
+    def span(self, start_ps: int, end_ps: int, fires_ps: tuple[int, int], window: Window) -> Span | None:
+        if self.detections.index_at(end_ps) - self.detections.index_at(start_ps) < 2:
+            return None
+        delay_ps = self.reach(fires_ps[1], 0) - fires_ps[1]
+        first_ps, last_ps = start_ps - delay_ps - round(window.high), end_ps - delay_ps - round(window.low)
+        slack_ps = abs(fires_ps[1] - first_ps) // 100  # for the change of the delay
+        first_ps, last_ps = max(first_ps - slack_ps, fires_ps[0]), min(last_ps + slack_ps, fires_ps[1])
+        fires, arrivals = [], []
+        for from_ps, to_ps, piece in self.stretches(first_ps, last_ps):
+            fires.append(self._pulses(from_ps, to_ps, first_ps)[1])
+            arrivals.append(piece.above_base_ps(first_ps, fires[-1]))
+            arrivals[-1] += piece.base_ps - delay_ps
+            arrivals[-1] += fires[-1]
+        if sum(map(len, fires)) < 4:
+            return None
+        pulses = np.concatenate(fires)
+        detections = self.detections.between(start_ps, end_ps, first_ps + delay_ps)[1][0].astype(float)
+        density = (len(pulses) - 1) / max(int(pulses[-1] - pulses[0]), 1)
+        return Span(first_ps, detections / PS, detections, np.concatenate(arrivals), pulses, density)
+
+    def fire_times_s(self, span: Span, strip: Strip) -> Floats:
+        return span.fires[strip.pulses] / PS
+
+    def _pulses(self, start_ps: int, end_ps: int, zero_ps: int) -> tuple[int, Ints]:
+        first, table = self.fires.between(start_ps, end_ps, zero_ps)
+        return first, table[0] if len(self._pulses_ps) == 1 else np.add.outer(table[0], self._pulses_ps).ravel()
+
+
+class RangeSource(Source):
+    """Rows of fire, delay and flag. Those flagged as noise are never paired, and those flagged as data always."""
+
+    def __init__(self, curve: Curve, settings: Pairing) -> None:
+        super().__init__(curve, settings)
+        self.fires = self.detections = Store(width=3)
+
+    def reach(self, fire_ps: int, offset: float) -> int:
+        return fire_ps
+
+    def near(self, start_ps: int, end_ps: int, track: Line, half: float, with_noise: bool = False) -> Nearby:
+        shots, flags = self._shots(start_ps, end_ps, self.curve.piece(start_ps))
+        off = shots.fine[RESIDUAL] - track.at((shots.whole[FIRE] - start_ps % PS) / PS)
+        if len(self._pulses_ps) > 1:
+            pulses_ps = self._pulses_ps[np.abs(np.subtract.outer(off, self._pulses_ps)).argmin(axis=1)]
+            shots.whole[FIRE] += pulses_ps
+            shots.whole[DELAY] -= pulses_ps
+            shots.fine[RESIDUAL] -= pulses_ps
+            off -= pulses_ps
+        shots.fine[OFF_TRACK] = off
+        rows = np.flatnonzero((np.abs(off) < half) & (with_noise | (flags != NOISE)))
+        rows = rows[np.argsort(shots.whole[FIRE, rows], kind="stable")]
+        return Nearby(shots.taken(rows), len(rows), 0.0)
+
+    def span(self, start_ps: int, end_ps: int, fires_ps: tuple[int, int], window: Window) -> Span | None:
+        times_s, residuals = [np.empty(0)], [np.empty(0)]
+        for stretch in self.stretches(max(start_ps, fires_ps[0]), min(end_ps, fires_ps[1])):
+            shots, flags = self._shots(*stretch)
+            usable = flags != NOISE
+            times_s.append((shots.whole[FIRE, usable] + (shots.epoch_s * PS - start_ps)) / PS)
+            residuals.append(shots.fine[RESIDUAL, usable])
+        pulses, density = self._pulses_ps.astype(float), len(self._pulses_ps) / (window.high - window.low)
+        return Span(
+            start_ps, np.concatenate(times_s), np.concatenate(residuals), pulses, np.empty(0, np.int64), density
+        )
+
+    def fire_times_s(self, span: Span, strip: Strip) -> Floats:
+        return span.times_s[strip.rows]
+
+    def is_judged(self, start_ps: int, end_ps: int) -> bool:
+        """Whether the station has flagged every range of this stretch."""
+        flags = self.fires.between(start_ps, end_ps, start_ps)[1][2]
+        return bool(np.all((flags == NOISE) | (flags == DATA)))
+
+    def with_flagged(self, found: list[Shots], start_ps: int, end_ps: int) -> list[Shots]:
+        """The shots that were found in a stretch, and all that the station has flagged as data."""
+        flagged = []
+        for stretch in self.stretches(start_ps, end_ps):
+            shots, flags = self._shots(*stretch)
+            if len(shots := shots.taken(np.flatnonzero(flags == DATA))):
+                times_s, residuals = shots.whole[FIRE] / PS, shots.fine[RESIDUAL]
+                trend = np.vander(times_s - times_s.mean(), min(3, (len(shots) + 2) // 3))
+                shots.fine[OFF_TRACK] = residuals - trend @ np.linalg.lstsq(trend, residuals)[0]
+                flagged.append(shots)
+        if not flagged:
+            return found
+        epoch_s, parts = start_ps // PS, flagged + found
+        whole, fine = np.hstack([part.whole for part in parts]), np.hstack([part.fine for part in parts])
+        whole[FIRE] += np.repeat([(part.epoch_s - epoch_s) * PS for part in parts], [len(part) for part in parts])
+        rows = np.unique(whole[DETECTION_INDEX], return_index=True)[1]
+        rows = rows[np.argsort(whole[FIRE, rows], kind="stable")]
+        return [Shots(epoch_s, whole, fine).taken(rows)]
+
+    def _shots(self, start_ps: int, end_ps: int, piece: Piece) -> tuple[Shots, Ints]:
+        epoch_s = start_ps // PS
+        first, (fires, delays, flags) = self.fires.between(start_ps, end_ps, epoch_s * PS)
+        shots = Shots.empty(epoch_s, len(fires))
+        shots.whole[FIRE], shots.whole[DELAY], shots.whole[FIRE_INDEX:] = fires, delays, first + np.arange(len(fires))
+        shots.fine[RESIDUAL] = delays - float(piece.base_ps) - piece.above_base_ps(epoch_s * PS, fires)
+        return shots, flags

@@ -1,0 +1,131 @@
+"""The tags that pairing still needs, kept in the arrays they came in."""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from operator import attrgetter
+
+import numpy as np
+
+from lighttime.core.arrays import Ints, Snapshot
+from lighttime.core.constants import PS
+
+_SMALL = 2048  # shorter chunks are joined, so that batches of one tag cost little
+_FAR_PS = 2**62
+
+
+@dataclass(frozen=True, slots=True)
+class _Chunk:
+    epoch_s: int
+    index: int  # how many rows came before
+    last_ps: int
+    columns: tuple[Ints, ...]
+
+    def row_at(self, reading_ps: int) -> int:
+        return int(self.columns[0].searchsorted(max(-_FAR_PS, min(reading_ps - self.epoch_s * PS, _FAR_PS))))
+
+
+class Store:
+    """Rows in order of their first column, which is a reading."""
+
+    def __init__(self, width: int = 1) -> None:
+        self._width = width
+        self._chunks: list[_Chunk] = []
+        self.count = 0  # rows ever taken
+        self.watermark_ps: int | None = None
+        self.floor_ps: int | None = None  # earlier rows have been forgotten
+        self._resumed = False
+
+    def add(self, epoch_s: int, columns: tuple[Ints, ...]) -> int:
+        """Return how many rows were left out for lying before the watermark."""
+        if not len(columns[0]):
+            return 0
+        chunk = _Chunk(epoch_s, self.count, epoch_s * PS + int(columns[0][-1]), columns)
+        early = 0 if self.watermark_ps is None else chunk.row_at(self.watermark_ps)
+        late = 0 if self._resumed else early
+        if added := len(columns[0]) - early:
+            index, columns = self.count, tuple(column[early:] for column in columns)
+            last = self._chunks[-1] if self._chunks else None
+            if last and added + len(last.columns[0]) <= _SMALL and abs(epoch_s - last.epoch_s) < 3600:
+                columns = (columns[0] + (epoch_s - last.epoch_s) * PS, *columns[1:])
+                columns = tuple(np.concatenate(both) for both in zip(last.columns, columns, strict=True))
+                epoch_s, index = last.epoch_s, self._chunks.pop().index
+            self._chunks.append(_Chunk(epoch_s, index, chunk.last_ps, columns))
+            self.count, self.watermark_ps, self._resumed = self.count + added, chunk.last_ps, False
+        return late
+
+    def promise(self, watermark_ps: int | None) -> None:
+        """No earlier row will be added."""
+        if watermark_ps is not None and not self.complete_to(watermark_ps):
+            self.watermark_ps = watermark_ps
+
+    def complete_to(self, reading_ps: int) -> bool:
+        return self.watermark_ps is not None and self.watermark_ps >= reading_ps
+
+    def index_at(self, reading_ps: int) -> int:
+        """How many rows ever taken are earlier, or forgotten."""
+        at = self._chunk_at(reading_ps)
+        return self.count if at == len(self._chunks) else self._chunks[at].index + self._chunks[at].row_at(reading_ps)
+
+    def first_from(self, reading_ps: int | None) -> int | None:
+        """The earliest reading that is not before this one."""
+        at = 0 if reading_ps is None else self._chunk_at(reading_ps)
+        if at == len(self._chunks):
+            return None
+        chunk = self._chunks[at]
+        return chunk.epoch_s * PS + int(chunk.columns[0][0 if reading_ps is None else chunk.row_at(reading_ps)])
+
+    def last_before(self, reading_ps: int) -> int | None:
+        at = self._chunk_at(reading_ps)
+        if at < len(self._chunks) and (row := self._chunks[at].row_at(reading_ps)):
+            return self._chunks[at].epoch_s * PS + int(self._chunks[at].columns[0][row - 1])
+        return self._chunks[at - 1].last_ps if at else None
+
+    def between(self, start_ps: int, end_ps: int, zero_ps: int) -> tuple[int, Ints]:
+        """The index of the first row from `start_ps` to just before `end_ps`, and those rows as columns.
+
+        Their readings count from `zero_ps`.
+        """
+        first = self.index_at(start_ps)
+        table = np.empty((self._width, max(self.index_at(end_ps) - first, 0)), np.int64)
+        at, done = self._chunk_at(start_ps), 0
+        while done < table.shape[1]:
+            chunk = self._chunks[at]
+            row = first + done - chunk.index
+            step = min(len(chunk.columns[0]) - row, table.shape[1] - done)
+            np.add(chunk.columns[0][row : row + step], chunk.epoch_s * PS - zero_ps, out=table[0, done : done + step])
+            for column in range(1, self._width):
+                table[column, done : done + step] = chunk.columns[column][row : row + step]
+            at, done = at + 1, done + step
+        return first, table
+
+    def forget_before(self, reading_ps: int) -> None:
+        if self.watermark_ps is None or (self.floor_ps is not None and reading_ps <= self.floor_ps):
+            return
+        self.floor_ps = min(reading_ps, self.watermark_ps)
+        del self._chunks[: self._chunk_at(self.floor_ps)]
+        if self._chunks and (row := (chunk := self._chunks[0]).row_at(self.floor_ps)):
+            columns = tuple(column[row:] for column in chunk.columns)
+            self._chunks[0] = _Chunk(chunk.epoch_s, chunk.index + row, chunk.last_ps, columns)
+
+    def clear(self) -> None:
+        """Forget every row and the watermark, but go on counting."""
+        self._chunks, self.watermark_ps, self.floor_ps, self._resumed = [], None, None, False
+
+    def snapshot(self, rows: bool) -> Snapshot:
+        """Without `rows`, the restored store expects those from `floor_ps` on again, and ignores earlier ones."""
+        chunks = [[c.epoch_s, c.index, c.last_ps, list(c.columns)] for c in self._chunks] if rows else []
+        return {
+            "chunks": chunks,
+            "count": self.count if rows or not self._chunks else self._chunks[0].index,
+            "watermark_ps": self.watermark_ps if rows else self.floor_ps,
+            "floor_ps": self.floor_ps,
+            "resumed": self._resumed or not rows,
+        }
+
+    def restore(self, state: Snapshot) -> None:
+        self._chunks = [_Chunk(epoch, index, last, tuple(columns)) for epoch, index, last, columns in state["chunks"]]
+        self.count, self.watermark_ps, self.floor_ps = state["count"], state["watermark_ps"], state["floor_ps"]
+        self._resumed = state["resumed"]
+
+    def _chunk_at(self, reading_ps: int) -> int:
+        return bisect_left(self._chunks, reading_ps, key=attrgetter("last_ps"))
