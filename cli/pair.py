@@ -64,7 +64,7 @@ def pair(
     with progress("Pairing") as done:
         paired = pair_arrays(fires, detections, model, settings, done)
     for notice in paired.notices:
-        if notice.reason == "not_covered":
+        if notice.reason == "no_prediction":
             raise InputError(f"--delay: {notice.message}")
     if len(paired) or out.is_file():  # leave no earlier pairs behind
         _write(out, paired, tx_rows, rx_rows)
@@ -124,8 +124,8 @@ def _check_out(out: Path, inputs: tuple[Path, Path], force: bool) -> None:
 def _read(path: Path, event: "Event") -> "tuple[Tags, Ints]":
     from lighttime.core.formats.tags import open_tags, read_tags
 
-    if (stated := open_tags(path).event) not in (None, event):
-        raise InputError(f"holds {stated} tags where {event} tags belong; give the fires first", path)
+    if (stated := open_tags(path).events) and event not in stated:
+        raise InputError(f"holds {stated[0]} tags where {event} tags belong; give the fires first", path)
     tags, rows = read_tags(path, event)
     if not len(tags):
         raise (InputError("holds no fire tags", path) if event == "fire" else NoSignalError(f"{path}: holds no tags"))

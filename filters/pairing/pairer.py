@@ -205,7 +205,7 @@ class Pairer:
         if not self._uncovered:
             return []
         (since_ps, count, problem), self._uncovered = self._uncovered, None
-        return [self._notice("not_covered", problem, count, since_ps)]
+        return [self._notice("no_prediction", problem, count, since_ps)]
 
     def _notice(self, reason: str, message: str, count: int, time_ps: int | None) -> Notice:
         leg = self._leg
