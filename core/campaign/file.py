@@ -71,17 +71,17 @@ def _line_of_error(error: Mapping[str, Any], text: str) -> int | None:
     return found and text.count("\n", 0, found.start()) + 1
 
 
-def _models_in(annotation: Any) -> list[type[BaseModel]]:
+def models_in(annotation: Any) -> list[type[BaseModel]]:
     if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, BaseModel):
         return [annotation]
-    return [model for argument in get_args(annotation) for model in _models_in(argument)]
+    return [model for argument in get_args(annotation) for model in models_in(argument)]
 
 
 def _valid_keys(model: type[BaseModel], table: Place) -> list[str]:
     models = [model]
     for part in table:  # a part that is no field is a name or an index within the same models
         fields = [m.model_fields[part] for m in models if isinstance(part, str) and part in m.model_fields]
-        models = [inner for field in fields for inner in _models_in(field.annotation)] or models
+        models = [inner for field in fields for inner in models_in(field.annotation)] or models
     return sorted({field.alias or name for m in models for name, field in m.model_fields.items()})
 
 
