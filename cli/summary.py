@@ -1,6 +1,7 @@
 """A run's summary, for the terminal."""
 
 from collections.abc import Iterator, Sequence
+from math import floor, inf, isfinite, log10
 
 from lighttime.cli.console import printable
 from lighttime.stream.products.summary import PassSummary, Summary, TargetSummary
@@ -62,8 +63,10 @@ def _millimetres(value_m: float | None) -> str:
 
 def _digits(value: float, sigma: float) -> str:
     """Down to the second figure of its sigma."""
-    exponents = [int(f"{number:e}".partition("e")[2] or 0) for number in (value, sigma)]
-    return f"{value:.{min(max(exponents[0] - exponents[1] + 2, 2), 16) if sigma else 12}g}"
+    if not (0 < sigma < inf and isfinite(value)):
+        return f"{value:.12g}"
+    last, first = floor(log10(sigma)) - 1, floor(log10(max(abs(value), sigma)))
+    return f"{value:.{max(-last, 0)}f}" if first >= -3 and last >= -8 else f"{value:.{min(first - last, 15)}e}"
 
 
 def _target(name: str, target: TargetSummary) -> Iterator[str]:
@@ -72,7 +75,7 @@ def _target(name: str, target: TargetSummary) -> Iterator[str]:
         [
             state_name,
             _digits(state.value, state.sigma),
-            f"{state.sigma:.2g}",
+            _digits(state.sigma, state.sigma),
             "" if state.truth is None else _digits(state.truth, state.sigma),
             "" if state.error_sigmas is None else f"{state.error_sigmas:+.2f}",
         ]

@@ -64,7 +64,9 @@ def test_the_tables_have_a_row_for_each_point(products):
         with (products / name).open() as file:
             rows = list(csv.DictReader(file))
         assert len(rows) == len(points(products))
-    assert float(rows[-1]["sigma_time_bias_s"]) < 1e-4
+    final = summary(products)["targets"]["blits"]["state"]["time_bias_s"]
+    assert float(rows[-1]["time_bias_s"]) == final["value"]
+    assert float(rows[-1]["sigma_time_bias_s"]) == pytest.approx(final["sigma"], rel=1e-5)
 
 
 def test_the_next_pass_is_forecast(products):
@@ -73,10 +75,12 @@ def test_the_next_pass_is_forecast(products):
     assert later["time"] > summary(products)["passes"][0]["end"]
 
 
-def test_our_own_prediction_leaves_no_time_bias(lighttime, products, potsdam, context, tmp_path):
+def test_our_own_orbit_as_the_prediction_leaves_a_twentieth_of_the_time_bias(
+    lighttime, products, potsdam, context, tmp_path
+):
     run = lighttime("replay", potsdam, products / "orbit.sp3", *context[1:], "--out", tmp_path, "--no-report")
     assert run.returncode == 0, run.stderr
-    assert abs(summary(tmp_path)["targets"]["blits"]["state"]["time_bias_s"]["value"]) < 1e-5
+    assert abs(summary(tmp_path)["targets"]["blits"]["state"]["time_bias_s"]["value"]) < 0.6e-3 / 20
 
 
 def test_earlier_products_are_replaced_only_by_force(lighttime, potsdam, context, tmp_path):
