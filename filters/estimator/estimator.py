@@ -49,8 +49,8 @@ class Estimator:
         self._settled: list[Taken] = []
         self._window: list[Taken] = []
         self._last_ps: int | None = None
-        self._warned: set[str] = set()
-        self._warned_before: set[str] = set()
+        self._warned: dict[str, str] = {}  # the latest message, by its reason and station
+        self._warned_before: dict[str, str] = {}
         self._credit = 0
         self._scale: float | None = None  # of the force noise, for the window's first step
 
@@ -58,9 +58,9 @@ class Estimator:
         """Take the next point in order of `time_ps`. One that cannot be used gives a counted notice."""
         self._points.append(point)
         if self._last_ps is not None and point.time_ps < self._last_ps:
-            return [self._dropped(point, "out_of_order", "it came after later points")]
+            return [self._dropped(point, "out_of_order", "later ones came first")]
         if point.legs[0].leg.direction != Direction.ROUND_TRIP and not self.layout.reads_clock:
-            return [self._dropped(point, "unusable_point", "it is one-way, and the campaign has no such link")]
+            return [self._dropped(point, "unusable_point", "they are one-way, and the campaign has no such link")]
         try:
             last = self._window[-1] if self._window else origin(self.layout, point.time_ps)
             scale = self._scale if len(self._window) == 1 else None
@@ -70,7 +70,7 @@ class Estimator:
             return [self._dropped(point, reason, str(error))]
         taken = take(last.belief, step, self.layout.settings.gate_sigma, bend=True)
         if not np.isfinite(taken.prefit_m + taken.prefit_m2).all():
-            return [self._dropped(point, "unusable_point", "its range cannot be computed")]
+            return [self._dropped(point, "unusable_point", "their ranges cannot be computed")]
         self._window += [taken] if self._window else [last, taken]
         self._last_ps = point.time_ps
         notices = self._weather_notices(point) + self._think_again()
@@ -94,7 +94,7 @@ class Estimator:
 
     def snapshot(self, history: bool = True) -> Snapshot:
         """Without `history` its size is bounded, but `finish` then needs the earlier points given to `restore`."""
-        state: Snapshot = {"format": _FORMAT, "warned": sorted(self._warned_before), "anchor": None}
+        state: Snapshot = {"format": _FORMAT, "warned": dict(self._warned_before), "anchor": None}
         if self._before + self._absent:
             step, belief = self._window[0].step, self._window[0].belief
             state["anchor"] = {
@@ -123,7 +123,7 @@ class Estimator:
             self._last_ps, self._scale, self._forgotten = anchor["time_ps"], anchor["scale"], True
             self._points = (_unpacked(snapshot["history"]) or list(earlier))[: snapshot["settled"]]
             self._before, self._absent = len(self._points), snapshot["settled"] - len(self._points)
-        self._warned, self._warned_before = set(snapshot["warned"]), set(snapshot["warned"])
+        self._warned, self._warned_before = dict(snapshot["warned"]), dict(snapshot["warned"])
         for point in _unpacked(snapshot["window"]):
             self.feed(point)
 
@@ -162,7 +162,7 @@ class Estimator:
     def _settle(self) -> None:
         self._settled += self._window[:-1]
         self._window, self._scale = self._window[-1:], next_scale(self.layout, self._window)
-        self._before, self._warned_before, self._credit = len(self._points), set(self._warned), 0
+        self._before, self._warned_before, self._credit = len(self._points), dict(self._warned), 0
 
     def _weather_notices(self, point: NormalPoint) -> list[Notice]:
         notices = []
@@ -170,9 +170,9 @@ class Estimator:
             station = leg.leg.station
             section = self.layout.scene.campaign.stations.get(station)
             known = leg.weather or leg.header.applied.troposphere or (section and section.weather)
-            if not known and station not in self._warned:
-                self._warned.add(station)
+            if not known and (key := f"no_weather {station}") not in self._warned:
                 message = f"{station} gave no weather, so a standard atmosphere stands in: expect range errors of 5 cm"
+                self._warned[key] = message
                 about = {"station": station, "target": point.target, "time_ps": point.time_ps}
                 notices.append(Notice(reason="no_weather", message=message, **about))
         return notices
@@ -181,10 +181,12 @@ class Estimator:
         """All points of a pass that fail for one reason get the words of the first, so that users read them once."""
         place = point.legs[0].header.origin
         start = format_utc(point.pass_start_ps, 0)
-        message = f"a point of {point.station}'s pass of {point.target} from {start} is not in the estimate: {why}"
-        message = f"{place}: {message}" if place else message
+        what = f"points of {point.station}'s pass of {point.target} from {start} are not in the estimate: "
+        what, key = f"{place}: {what}" if place else what, f"{reason} {point.station}"
+        if not self._warned.get(key, "").startswith(what):
+            self._warned[key] = what + why
         about = {"station": point.station, "target": point.target, "time_ps": point.time_ps}
-        return Notice(reason=reason, message=message, count=1, **about)
+        return Notice(reason=reason, message=self._warned[key], count=1, **about)
 
 
 def _packed(points: Sequence[NormalPoint]) -> NDArray[np.uint8]:

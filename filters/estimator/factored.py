@@ -20,7 +20,7 @@ _REORDER = {"reassoc", "contract"}  # lets sums be vectorised; NaN and infinity 
 def _triangularise(work: Floats, rows: int) -> None:
     """Reflect the columns until the first `rows` rows are lower triangular. Further rows are reflected with them."""
     # Householder's method: Bierman (1977), Factorization Methods for Discrete Sequential Estimation, chapter IV
-    width = work.shape[1]
+    height, width = work.shape
     mirror = np.zeros(width)
     for k in range(rows):
         square = 0.0
@@ -33,25 +33,37 @@ def _triangularise(work: Floats, rows: int) -> None:
             mirror[k] += length
             scale = 1 / (length * mirror[k])
             work[k, k] = -length
-            for i in range(k + 1, len(work)):
-                dot = 0.0
+            for i in range(k + 1, height, 2):  # two sums at once hide each other's latency
+                other, dot, other_dot = min(i + 1, height - 1), 0.0, 0.0
                 for j in range(width):  # the leading zeros cost less than a ragged start
                     dot += work[i, j] * mirror[j]
-                dot *= scale
+                    other_dot += work[other, j] * mirror[j]
                 for j in range(width):
-                    work[i, j] -= dot * mirror[j]
+                    work[i, j] -= dot * scale * mirror[j]
+                if other > i:
+                    for j in range(width):
+                        work[other, j] -= other_dot * scale * mirror[j]
         mirror[k] = 0.0
 
 
 @kernel(fastmath=_REORDER)
-def _add_product(out: Floats, left: Floats, right: Floats) -> None:
-    """Add left @ right to the top left corner of `out`, skipping the zeros of `left`."""
-    for i in range(left.shape[0]):
-        for k in range(left.shape[1]):
-            factor = left[i, k]
-            if factor != 0.0:
-                for j in range(right.shape[1]):
-                    out[i, j] += factor * right[k, j]
+def _multiply(out: Floats, left: Floats, right: Floats) -> None:
+    """Put the product of two square matrices in the top left corner of `out`, two rows by two columns at a time."""
+    size = len(left)
+    columns = np.empty((size, size))
+    for i in range(size):
+        for j in range(size):
+            columns[j, i] = right[i, j]
+    for i in range(0, size, 2):
+        for j in range(0, size, 2):
+            below, beside = min(i + 1, size - 1), min(j + 1, size - 1)
+            a = b = c = d = 0.0
+            for k in range(size):
+                a += left[i, k] * columns[j, k]
+                b += left[i, k] * columns[beside, k]
+                c += left[below, k] * columns[j, k]
+                d += left[below, k] * columns[beside, k]
+            out[i, j], out[i, beside], out[below, j], out[below, beside] = a, b, c, d
 
 
 @kernel
@@ -68,7 +80,7 @@ def _spread(root: Floats, transition: Floats, noise: Floats, passengers: int) ->
     """[transition root, noise] made triangular, above as many rows of the rotation that did it."""
     size, sources = noise.shape
     work = np.zeros((size + passengers, size + sources))
-    _add_product(work, transition, root)
+    _multiply(work, transition, root)
     for i in range(size):
         for j in range(sources):
             work[i, size + j] = noise[i, j]

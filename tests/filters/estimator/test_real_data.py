@@ -65,10 +65,12 @@ def test_the_forecast_for_the_next_pass_covers_what_that_pass_shows(blits):
 def test_a_point_beyond_the_prediction_is_counted_and_the_rest_go_on(blits):
     scene, points = blits
     leg = points[6].legs[0]
-    early = points[6].model_copy(update={"legs": (leg.model_copy(update={"fire_ps": leg.fire_ps - 10**7 * PS}),)})
-    solution, notices = solve(scene, [early, *points[:3], points[1], *points[3:]])
-    assert [(notice.reason, notice.count) for notice in notices] == [("not_covered", 1), ("out_of_order", 1)]
+    legs = [leg.model_copy(update={"fire_ps": leg.fire_ps - (10**7 - 30 * k) * PS}) for k in range(2)]
+    early = [points[6].model_copy(update={"legs": (each,)}) for each in legs]
+    solution, notices = solve(scene, [*early, *points[:3], points[1], *points[3:]])
+    assert [(notice.reason, notice.count) for notice in notices] == [("not_covered", 1)] * 2 + [("out_of_order", 1)]
     assert "6801.hts" in notices[0].message
+    assert notices[0].message == notices[1].message
     assert solution.estimates == solve(scene, points)[0].estimates
     with pytest.raises(CoverageError):
         solution.predict([points[-1].time_ps + 10**7 * PS])
