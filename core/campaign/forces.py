@@ -14,7 +14,7 @@ class Forces(Section):
     third_bodies: tuple[str, ...] | None = None  # default: the Sun, the Moon and all planets
     without: tuple[str, ...] = ()  # forces to leave out, by name
     coefficients: tuple[Annotated[str, Field(pattern=r"^(gm_m3_s2|[cs]\d+_\d+)$")], ...] = ()  # made parameters
-    values: dict[str, float] = {}  # nominal values of force parameters, by name
+    values: dict[str, float] = Field(default_factory=dict)  # nominal values of force parameters, by name
 
 
 Periods = Annotated[tuple[Annotated[float, Field(ge=0.001)], ...], Field(max_length=50)]

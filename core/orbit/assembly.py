@@ -178,7 +178,8 @@ class Assembly:
         from lighttime.core.orbit.dynamics.integrated import IntegratedMotion
         from lighttime.core.orbit.dynamics.start import PredictedStart
 
-        start, forces, origin = PredictedStart(states, spans), self._world.forces(), self._origin(motion.scale)
+        start = PredictedStart(states, spans, any(prediction.provider == "TLE" for prediction in predictions))
+        forces, origin = self._world.forces(), self._origin(motion.scale)
         self.integrated = IntegratedMotion(self._name, self._target, body, start, forces, origin)
         return self.integrated
 

@@ -38,6 +38,7 @@ class PredictedStart:
 
     states: Callable[[Instant, Floats], Floats]  # (n, 6) from the centre, on ICRF axes
     spans: Callable[[], Sequence[tuple[Instant, Instant]]]  # what it covers at present
+    from_elements: bool = False  # two-line elements, which are kilometres off when new and worse by the day
 
     def any_state(self) -> Floats:
         first, last = self._spans()[0]

@@ -7,6 +7,7 @@ from cmath import asin, cos, sin, sqrt
 from math import radians
 
 import numpy as np
+from numba import int64
 from numpy.typing import NDArray
 
 from lighttime.core.arrays import Floats
@@ -111,7 +112,7 @@ def _add(
 ) -> None:
     """`others` (k, 15): the states of the Sun and Deimos from Mars, and its pole."""
     given, out = np.empty(_Q + 3, np.complex128), np.empty(3, np.complex128)
-    lags_s, x = np.empty(3, np.complex128), np.int64(0)
+    lags_s, x = np.empty(3, np.complex128), int64(0)  # no literal, for each of which numba would compile anew
     for moved in range(len(given)):
         for i in range(6, len(given)):
             given[i] = values[first + i - 6]

@@ -36,6 +36,11 @@ def _field(s: Surroundings) -> Force:
     return Precessing(s, field) if s.body == PHOBOS else field
 
 
+def _indirect_oblateness(s: Surroundings) -> Force | None:
+    acts = s.geocentric and MOON in s.third_bodies and not {"field", "third_bodies"} & set(s.settings.without)
+    return IndirectOblateness(s) if acts else None
+
+
 def _radiation(s: Surroundings) -> Force | None:
     if s.body is not None or not (s.area_to_mass_m2_kg or s.geocentric):
         return None
@@ -69,7 +74,7 @@ VARIATIONS: dict[str, Callable[[Surroundings], Variation | None]] = {
 FORCES: dict[str, Callable[[Surroundings], Force | None]] = {
     "field": _field,
     "third_bodies": lambda s: ThirdBodies(s) if s.third_bodies else None,
-    "indirect_oblateness": lambda s: IndirectOblateness(s) if s.geocentric and MOON in s.third_bodies else None,
+    "indirect_oblateness": _indirect_oblateness,
     "phobos": lambda s: Phobos(s) if s.body == PHOBOS else None,
     "relativity": lambda s: EarthRelativity(s) if s.geocentric else Relativity(s),
     "radiation": _radiation,
