@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGES := api cli core filters sim stream
 
-.PHONY: demo test lint typed clean
+.PHONY: demo test test-slow lint typed clean
 
 demo: $(VENV)/.run
 	$(BIN)/lighttime demo --out build/demo
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: $(VENV)/.test
+	$(BIN)/pytest -n 2 --dist loadfile -m slow
 
 lint: $(VENV)/.lint typed
 	$(BIN)/ruff check .
