@@ -29,7 +29,9 @@ def anchors(page):
 def test_the_examples_run_in_order(page, tmp_path, request):
     for language, code in blocks(page, *RUNNERS):
         data = {"DATA": str(request.getfixturevalue("data"))} if "DATA" in code else {}
-        run = subprocess.run([*RUNNERS[language], code], cwd=tmp_path, env=os.environ | data, capture_output=True, text=True)
+        run = subprocess.run(
+            [*RUNNERS[language], code], cwd=tmp_path, env=os.environ | data, capture_output=True, text=True
+        )
         assert run.returncode == 0, f"{code}\n{run.stderr}"
 
 
