@@ -45,7 +45,8 @@ def schedule(truth: Truth, progress: Callable[[float], None] = lambda share: Non
         def advance(share: float, done: int = done) -> None:
             progress((done + share) / count)
 
-        passes += _choose(windows(truth, target, advance), truth.scenario.simulation.passes, truth.scenario.span_s[0])
+        in_view = windows(truth, target, advance)
+        passes += choose_passes(in_view, truth.scenario.simulation.passes, truth.scenario.span_s[0])
     return sorted(passes, key=lambda each: each.start_s)
 
 
@@ -57,7 +58,7 @@ def outlook(truth: Truth, leg: Leg, during: Pass, samples: int = 9) -> Outlook:
     return Outlook(offsets_s, seen.range_m, seen.elevation_rad, budget.photons, detection_probability(budget))
 
 
-def _choose(in_view: dict[Link, list[Span]], rules: Passes, origin_s: int) -> Iterator[Pass]:
+def choose_passes(in_view: dict[Link, list[Span]], rules: Passes, origin_s: int) -> Iterator[Pass]:
     """Of links that could start together, the one that has waited longest goes first."""
     waiting = [(link, deque(spans)) for link, spans in in_view.items()]
     while True:

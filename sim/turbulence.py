@@ -41,7 +41,7 @@ class Turbulence:
     def path_noise_m(self, airmass: Floats) -> Floats:
         """RMS of the optical length of one passage."""
         # eq. 37, which gives a variance in square metres
-        return np.sqrt(26.3 * self.atmosphere.outer_scale_m ** (5 / 3) * airmass * self._integral())
+        return np.asarray(np.sqrt(26.3 * self.atmosphere.outer_scale_m ** (5 / 3) * airmass * self._integral()))
 
     def beam_spread(self, airmass: Floats, waist_m: float) -> Floats:
         """The factor by which an uplink's long-term spot is wider than in vacuum."""

@@ -16,7 +16,7 @@ def test_errors_are_drawn_from_the_campaigns_priors():
     scenario = mars(changes={"targets/lander/clock": {"bias_s": 2.0, "bias_sigma_s": 1e-3}})
     scene = Scene(scenario.campaign)
     drawn = [Truth(scenario, seed, scene=scene).values("lander", scenario.epoch) for seed in range(200)]
-    for name, mean, sigma in (("lander.clock_bias_s", 2, 1e-3), ("body_along_m", 0, 1000), ("body_cross_m", 0, 0)):
+    for name, mean, sigma in (("lander.clock_bias_s", 2, 1e-3), ("body_radial_m", 0, 1000), ("body_cross_m", 0, 0)):
         values = np.array([each[name] for each in drawn])
         assert values.mean() == pytest.approx(mean, abs=0.25 * sigma)
         assert values.std() == pytest.approx(sigma, rel=0.15)
