@@ -16,7 +16,7 @@ from lighttime.stream.monitoring.recent import LegView, LinkView, Recent, View
 from lighttime.stream.monitoring.server import Paced, Reply, Route
 from lighttime.stream.report.chart import HALF, THIRD, WIDE, time_chart
 from lighttime.stream.report.detections import Detections
-from lighttime.stream.report.fits import grouped, leg_title, point_charts, residual_chart, state_series
+from lighttime.stream.report.fits import by_observable, leg_title, point_charts, residual_chart, state_series
 from lighttime.stream.report.markup import Html, document, join, note, row, section, stylesheet, table, tag, tiles
 from lighttime.stream.report.units import measure_of, quantity, uncertain
 
@@ -65,7 +65,8 @@ def _body(view: View, obstacles: list[str]) -> Iterator[Html]:
         yield section("Residuals before each update", _residuals(link, view.estimates))
         yield section(f"Clocks and state of {link.target}", *_state(view, link))
     else:
-        yield tag("section", note("Waiting for the first tags."))
+        begun = f"{view.tags:,} tags read. A leg shows once it has both fires and their detections."
+        yield tag("section", note(begun if view.tags else "Waiting for the first tags."))
     lines = (tag("li", warning) for warning in reversed(view.warnings))
     yield section("Latest warnings", tag("ul", *lines) if view.warnings else Html())
 
@@ -142,7 +143,7 @@ def _points(link: LinkView) -> tuple[Html, Html]:
 
 def _residuals(link: LinkView, estimates: list[Estimate]) -> Html:
     own = (residual for each in estimates for residual in each.residuals if residual.station == link.station)
-    kinds = grouped(own, lambda residual: residual.observable.replace("-", " ").capitalize())
+    kinds = by_observable(own)
     return row(*(residual_chart(kind, each, HALF if len(kinds) > 1 else WIDE) for kind, each in kinds.items()))
 
 

@@ -12,7 +12,7 @@ from lighttime.core.records.legs import Leg
 from lighttime.core.records.locks import LockReport
 from lighttime.core.records.points import NormalPoint
 from lighttime.stream.messages import Revised
-from lighttime.stream.observer import Observer
+from lighttime.stream.observer import Observer, Step
 from lighttime.stream.outcome import Tally
 from lighttime.stream.report.detections import Span
 
@@ -49,6 +49,7 @@ class View:
     estimates: list[Estimate]  # of the chosen link's target
     provisional: bool
     warnings: list[str]
+    tags: int  # read in all
 
 
 class Recent(Observer):
@@ -57,6 +58,10 @@ class Recent(Observer):
         self._links: dict[tuple[str, str], LinkView] = {}
         self._estimates: dict[str, deque[Revised]] = {}
         self._warnings: deque[str] = deque(maxlen=_MOST_WARNINGS)
+        self._tags = 0
+
+    def step(self, step: Step) -> None:
+        self._tags += sum(step.tags_in.values())
 
     def record(self, record: Record) -> None:
         with self._lock:
@@ -89,6 +94,7 @@ class Recent(Observer):
             estimates=[each.estimate for each in revised],
             provisional=bool(revised) and revised[-1].provisional,
             warnings=warnings,
+            tags=self._tags,
         )
 
     def _link(self, station: str, target: str) -> LinkView:

@@ -90,18 +90,17 @@ def time_axis(times_s: Floats, most: int) -> Axis:
     times_s = np.sort(times_s)
     span_s = times_s[-1] - times_s[0]
     waits_s = np.diff(times_s)
-    gaps = np.flatnonzero(waits_s > max(_SHORTEST_BREAK_S, 0.02 * span_s))
+    gaps = np.flatnonzero(waits_s > _SHORTEST_BREAK_S)
     label = f"UTC, {_stamp(times_s[0])[:10]}"
     if _stamp(times_s[-1])[:10] != _stamp(times_s[0])[:10]:
         label += f" to {_stamp(times_s[-1])[:10]}"
-    if not 0 < len(gaps) < 24 or waits_s[gaps].sum() < span_s / 2:
+    if not 0 < len(gaps) < 3 * most or waits_s[gaps].sum() < span_s / 2:
         margin_s = max(0.015 * span_s, 0.5 if span_s else 5.0)
         low, high = times_s[0] - margin_s, times_s[-1] + margin_s
         return Axis(lambda values: (values - low) / (high - low), _time_ticks(low, high, most), label)
     starts, ends = times_s[np.r_[0, gaps + 1]], times_s[np.r_[gaps, -1]]
-    lengths_s = np.maximum(ends - starts, max((ends - starts).mean() / 3, 1.0))
-    lengths_s = np.minimum(lengths_s, ends - starts + _SHORTEST_BREAK_S / 2) * 1.04 + 1.0
-    edges_s = ((starts + ends)[:, None] / 2 + np.minimum(lengths_s, ends - starts + 800)[:, None] * [-0.5, 0.5]).ravel()
+    margin_s = np.clip(0.05 * (ends - starts).mean(), 1.0, _SHORTEST_BREAK_S / 3)
+    edges_s, lengths_s = np.column_stack([starts - margin_s, ends + margin_s]).ravel(), ends - starts + 2 * margin_s
     between = min(_BREAK_SHARE, 0.2 / len(gaps))
     widths = np.column_stack([lengths_s / lengths_s.sum() * (1 - between * len(gaps)), np.full(len(starts), between)])
     places = np.r_[0.0, np.cumsum(widths.ravel())[:-1]]

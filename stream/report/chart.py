@@ -62,7 +62,7 @@ def time_chart(
         return Html()
     reach = [each.y if each.sigma is None else np.r_[each.y - each.sigma, each.y + each.sigma] for each in series]
     low, high = extent(np.concatenate(reach), robust=robust)
-    limits = (min(low, 0.0), max(high, 0.0)) if zero else (low, high)
+    limits = extent(np.array([low, high, 0.0])) if zero else (low, high)
     across = time_axis(np.concatenate([each.x for each in series]), size.columns)
     return chart(title, series, across, linear_axis(limits, "", symbol, size.rows), size)
 

@@ -60,8 +60,13 @@ class Detections:
         self._times_s = np.linspace(first_s, self._reports[-1].end_ps / PS, 200)
 
     def scatter(self, title: str, size: Size) -> Html:
-        up = linear_axis(extent(self._columns[_RESIDUAL]), "observed minus predicted delay", "s", size.rows)
-        series = self._both(self._columns[_RESIDUAL], np.isfinite(self._columns[_RESIDUAL]))
+        """The limits hold every pair, but not the few detections of a brief search in a far wider window."""
+        residuals_s = self._columns[_RESIDUAL]
+        noise_s = np.sort(residuals_s[~self._paired & np.isfinite(residuals_s)])
+        few = len(noise_s) // 50
+        low, high = extent(np.r_[residuals_s[self._paired], noise_s[few : len(noise_s) - few]])
+        up = linear_axis((low, high), "observed minus predicted delay", "s", size.rows)
+        series = self._both(residuals_s, (residuals_s >= low) & (residuals_s <= high))
         return chart(title, series, time_axis(self._times_s, size.columns), up, size)
 
     def close_up(self, size: Size) -> Html:

@@ -46,7 +46,7 @@ def point_charts(points: Sequence[LegPoint], size: Size) -> tuple[Html, Html]:
     legs = grouped(points, lambda point: leg_title(point.leg))
     colours = _colours(legs)
     counts, scatters = [], []
-    for name, own in legs.items():
+    for name, own in sorted(legs.items()):
         at_s = np.array([point.target_time_ps / PS for point in own])
         rms_s = np.array([point.rms_ps for point in own], dtype=float) / PS
         counts.append(Series(*colours[name], Mark.DOTS, at_s, np.array([point.count for point in own], dtype=float)))
@@ -55,6 +55,13 @@ def point_charts(points: Sequence[LegPoint], size: Size) -> tuple[Html, Html]:
         time_chart("Pairs in a normal point", counts, "", size, zero=True),
         time_chart("Single-shot RMS", scatters, "s", size, zero=True),
     )
+
+
+def by_observable(residuals: Iterable[Residual]) -> dict[str, list[Residual]]:
+    """By title. The odd lone leg at the edge of a two-way pass earns no plot of its own."""
+    groups = grouped(residuals, lambda residual: residual.observable.replace("-", " ").capitalize())
+    most = max(map(len, groups.values()), default=0)
+    return {title: own for title, own in groups.items() if len(own) > min(4, most / 4)}
 
 
 def residual_chart(title: str, residuals: Sequence[Residual], size: Size, *, smoothed: bool = False) -> Html:

@@ -13,7 +13,7 @@ from lighttime.stream.report.targets import target_sections
 if TYPE_CHECKING:
     from lighttime.sim.truth import Truth
 
-_MOST_WARNINGS = 50
+_FIRST_WARNINGS, _MOST_WARNINGS = 5, 500
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
@@ -57,11 +57,13 @@ def _totals(summary: Summary) -> Html:
 
 def _warnings(summary: Summary) -> Html:
     listed = [tag("li", warning) for warning in summary.warnings[:_MOST_WARNINGS]]
+    first, rest = listed[:_FIRST_WARNINGS], listed[_FIRST_WARNINGS:]
     more = len(summary.warnings) - len(listed)
     dropped = ", ".join(f"{count:,} ({reason.replace('_', ' ')})" for reason, count in summary.dropped.items())
     return section(
         "Warnings" if listed else "Dropped",
-        tag("ul", *listed) if listed else Html(),
-        note(f"summary.json has {more:,} more.") if more else Html(),
+        tag("ul", *first) if first else Html(),
+        tag("details", tag("summary", f"{len(rest)} more"), tag("ul", *rest)) if rest else Html(),
+        note(f"summary.json has another {more:,}.") if more else Html(),
         note(f"Dropped: {dropped}.") if dropped else Html(),
     )

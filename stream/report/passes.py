@@ -1,6 +1,7 @@
 """The report's passes: their table, and what the detector saw in each."""
 
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Sequence
 
 from lighttime.core.constants import PS
@@ -11,7 +12,7 @@ from lighttime.stream.products.summary import Biases, PassSummary
 from lighttime.stream.report.chart import HALF, THIRD, WIDE
 from lighttime.stream.report.detections import Detections, Span
 from lighttime.stream.report.fits import grouped, leg_title, point_charts
-from lighttime.stream.report.markup import Html, join, note, row, section, table, tag
+from lighttime.stream.report.markup import Html, note, row, section, table, tag
 from lighttime.stream.report.units import quantity, uncertain
 
 BIAS_HEADINGS = ("Residual RMS", "Range bias", "Time bias")
@@ -20,9 +21,10 @@ _MOST_PLOTTED = 24
 _MOST_POINTS = 5000
 
 
-def bias_cells(biases: Biases | None) -> tuple[str, str, str]:
-    if biases is None:
-        return "", "", ""
+def bias_cells(biases: Biases | None, *, alone: bool = False) -> tuple[str, str, str]:
+    """A lone pass has no other to be biased against."""
+    if biases is None or alone:
+        return quantity(biases.rms_m if biases else None, "m"), "", ""
     return (
         quantity(biases.rms_m, "m"),
         uncertain(biases.range_bias_m, biases.range_bias_sigma_m, "m"),
@@ -40,6 +42,7 @@ def _verdict(each: PassSummary) -> Html | str:
 
 def pass_table(outcome: Outcome, passes: Sequence[PassSummary]) -> Html:
     headings = ("Station", "Target", "Start, UTC", "End", "", "Detections", "Pairs", "Normal points", "Used")
+    fitted = Counter(each.target for each in passes if each.biases)
     rows = [
         (
             each.station,
@@ -54,13 +57,14 @@ def pass_table(outcome: Outcome, passes: Sequence[PassSummary]) -> Html:
             each.counts.normal_points,
             each.accepted,
             quantity(each.single_shot_rms_m, "m"),
-            *bias_cells(each.biases),
+            *bias_cells(each.biases, alone=fitted[each.target] == 1),
         )
         for each in passes
     ]
     return section(
         "Passes",
         table((*headings, "Single-shot RMS", *BIAS_HEADINGS), rows, words=5),
+        note("Lengths are one-way. Biases are against the orbit that all other passes give.") if rows else Html(),
         row(*point_charts([leg for point in outcome.points for leg in point.legs], HALF)),
     )
 
@@ -89,18 +93,19 @@ def _locked_share(reports: Sequence[LockReport]) -> float:
     return sum(locked) / sum(spans_ps)
 
 
-def _plots(reports: Sequence[LockReport], most: int) -> Html:
+def _plots(reports: Sequence[LockReport], most: int, unfolded: bool) -> Html:
+    """A pass that had trouble is always unfolded."""
     first, share = reports[0], _locked_share(reports)
     detections = Detections([Span.of(report) for report in reports], most)
     heading = f"{leg_title(first.leg)}, {format_utc(first.start_ps, 0).replace('T', ' ')}"
     match = detections.jitter_match(THIRD)
     size = THIRD if match else HALF
-    return join(
-        [
-            tag("h3", heading, f": locked for {share:.0%} of the time" if share else ": never locked"),
-            detections.scatter("Detections", WIDE),
-            row(detections.close_up(size), detections.rates(size), match),
-        ]
+    return tag(
+        "details",
+        tag("summary", tag("b", heading), f": locked for {share:.0%} of the time" if share else ": never locked"),
+        detections.scatter("Detections", WIDE),
+        row(detections.close_up(size), detections.rates(size), match),
+        **({"open": ""} if unfolded or share < 0.9 else {}),
     )
 
 
@@ -109,10 +114,8 @@ def detection_plots(outcome: Outcome) -> Html:
     shown = sorted(sorted(every, key=_locked_share)[:_MOST_PLOTTED], key=lambda own: (own[0].start_ps, own[0].leg))
     if not shown:
         return Html()
-    words = (
-        "Each plot draws a sample of the detections. A delay is the whole flight of its leg: two-way for a reflector."
-    )
+    words = "A sample of the detections, by the time of their fire. A reflector's delay is two-way."
     if len(shown) < len(every):
         words += f" Of {len(every)} passes of a leg, these are the {len(shown)} that were locked least."
     most = _MOST_POINTS if len(shown) <= 6 else _MOST_POINTS // 2
-    return section("Pairing", note(words), *(_plots(reports, most) for reports in shown))
+    return section("Pairing", note(words), *(_plots(reports, most, k < 2) for k, reports in enumerate(shown)))

@@ -10,7 +10,7 @@ from lighttime.core.records.estimates import Estimate
 from lighttime.stream.products.summary import Deviations, StateValue, TargetSummary
 from lighttime.stream.report.axes import log_axis, time_axis
 from lighttime.stream.report.chart import HALF, QUARTER, THIRD, Mark, Series, chart, time_chart
-from lighttime.stream.report.fits import grouped, residual_chart, state_series
+from lighttime.stream.report.fits import by_observable, residual_chart, state_series
 from lighttime.stream.report.markup import Html, join, note, row, section, table
 from lighttime.stream.report.passes import BIAS_HEADINGS, bias_cells
 from lighttime.stream.report.units import measure_of, quantity, typeset, uncertain
@@ -36,11 +36,10 @@ def target_sections(solution: "Solution", summary: TargetSummary, truth: "Truth 
 
 def _residuals(solution: "Solution", summary: TargetSummary) -> Iterator[Html]:
     yield note("Observed minus computed, one-way. Bars are one sigma; an arrowhead marks a point beyond the edge.")
-    for observable, own in grouped(solution.residuals, lambda residual: residual.observable).items():
-        name = observable.replace("-", " ").capitalize()
+    for observable, own in by_observable(solution.residuals).items():
         yield row(
-            residual_chart(f"{name}, before each update", own, HALF),
-            residual_chart(f"{name}, smoothed", own, HALF, smoothed=True),
+            residual_chart(f"{observable}, before each update", own, HALF),
+            residual_chart(f"{observable}, smoothed", own, HALF, smoothed=True),
         )
     yield table(
         ("Observable", "Points", "Used", "Median |prefit|", "RMS of prefit / sigma", "Postfit RMS", "Smoothed RMS"),
@@ -130,10 +129,26 @@ def _stability_chart(terminal: str, rows: Sequence[Deviations]) -> Html:
     return chart(terminal, series, across, log_axis(np.r_[allan, modified], "deviation", "", THIRD.rows), THIRD)
 
 
+def _stability_table(summary: TargetSummary) -> Html:
+    return table(
+        ("Averaging time", "Allan", "Modified Allan", "Time deviation"),
+        (
+            (
+                quantity(each.averaging_time_s, "s"),
+                quantity(each.allan),
+                quantity(each.modified_allan),
+                quantity(each.time_deviation_s, "s"),
+            )
+            for rows in summary.clocks.values()
+            for each in rows
+        ),
+    )
+
+
 def _clocks(summary: TargetSummary) -> Iterator[Html]:
     if charts := [_stability_chart(terminal, rows) for terminal, rows in summary.clocks.items() if rows]:
         yield note("Allan deviations of the smoothed clocks. They read low where the link is noisier than the clock.")
-        yield row(*charts)
+        yield row(*charts, _stability_table(summary) if len(charts) == 1 else Html())
     yield table(
         ("Clock", "Minus clock", "At, UTC", "Offset"),
         (

@@ -3,8 +3,8 @@
 from math import floor, isfinite, log10
 from typing import NamedTuple
 
-_PREFIXES = {-5: "f", -4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M"}
-_PREFIX_RANGE = {"s": (-5, 0), "s/s": (-5, 0), "s/s²": (-5, 0), "m": (-2, 1), "m/s": (-3, 1), "m/s²": (-4, 0)}
+_PREFIXES = {-6: "a", -5: "f", -4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M"}
+_PREFIX_RANGE = {"s": (-5, 0), "s/s": (-5, 0), "s/s²": (-6, 0), "m": (-2, 1), "m/s": (-3, 1), "m/s²": (-4, 0)}
 _PREFIX_RANGE |= {"Hz": (0, 2), "rad": (-4, 0)}
 
 
@@ -57,7 +57,7 @@ def uncertain(value: float, sigma: float, symbol: str = "", *, with_sigma: bool 
     factor, shown = prefixed(max(abs(value), sigma), symbol)
     decimals = min(max(1 - floor(log10(sigma / factor)), 0), 18)
     numbers = (value, sigma) if with_sigma else (value,)
-    return typeset(" ± ".join(f"{number / factor:,.{decimals}f}" for number in numbers), shown)
+    return typeset(" ± ".join(f"{number / factor:z,.{decimals}f}" for number in numbers), shown)
 
 
 def typeset(number: str, symbol: str = "") -> str:
