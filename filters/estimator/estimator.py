@@ -14,12 +14,12 @@ from lighttime.core.records.estimates import Estimate
 from lighttime.core.records.legs import Direction
 from lighttime.core.records.points import NormalPoint
 from lighttime.core.time.utc import format_utc
-from lighttime.filters.estimator.iteration import is_bent, relinearise
+from lighttime.filters.estimator.iteration import is_bent, relinearise, wants_iteration
 from lighttime.filters.estimator.layout import Layout
 from lighttime.filters.estimator.recovery import RUN, left_out, next_scale, recover
 from lighttime.filters.estimator.reports import estimate_of, residuals_of
 from lighttime.filters.estimator.solution import Solution
-from lighttime.filters.estimator.steps import Taken, bend_m, linearise, origin, resume, run, take
+from lighttime.filters.estimator.steps import Taken, linearise, origin, resume, run, take
 
 _FORMAT = 1
 _SHORTEST_WINDOW = 32
@@ -135,19 +135,12 @@ class Estimator:
             again, notices = recover(self.layout, self._window)
             self._window = again or self._window
         self._credit += _ALLOWANCE
-        if again or (self._credit >= len(self._window) and self._wants_iteration()):
+        if again or (self._credit >= len(self._window) and wants_iteration(self._window)):
             window, cost = relinearise(self.layout, self._window)
             self._credit -= cost + len(window) // 4
             if cost:
                 self._window = run(window[0], (each.step for each in window[1:]), self.layout.settings.gate_sigma)
         return notices
-
-    def _wants_iteration(self) -> bool:
-        """Whether some step was linearised with much less knowledge than there is now."""
-        newest = self._window[-1]
-        assert newest.step.observation is not None
-        now_m = bend_m(newest.step.observation, newest.belief)
-        return any(each.step.bend_m > 2 * now_m and is_bent(each.step) for each in self._window[1:])
 
     def _is_quiet(self) -> bool:
         troubled = any(each.step.kick is not None for each in self._window[1:]) or left_out(self._window)
@@ -157,7 +150,7 @@ class Estimator:
             all(each.step.used) and not is_bent(each.step) and (each.prefit_m2 < 100 * each.step.noise_m2).all()
             for each in self._window[-RUN:]
         )
-        return len(self._window) > _LONGEST_WINDOW or (sure and not self._wants_iteration())
+        return len(self._window) > _LONGEST_WINDOW or (sure and not wants_iteration(self._window))
 
     def _settle(self) -> None:
         self._settled += self._window[:-1]

@@ -10,6 +10,7 @@ import numpy as np
 from lighttime.core.arrays import Floats
 from lighttime.core.constants import PS, C
 from lighttime.filters.estimator.force_noise import pushes
+from lighttime.filters.estimator.iteration import afresh
 from lighttime.filters.estimator.layout import Layout
 from lighttime.filters.estimator.smoother import smooth, surprises
 from lighttime.filters.estimator.steps import Step, Taken, rescaled, run
@@ -21,6 +22,9 @@ _MANOEUVRE_COST = 10.0
 _NOISE_COSTS = {3.0: 4.0, 10.0: 7.0, 30.0: 10.0, 100.0: 13.0, 1e3: 16.0, 1e4: 19.0}  # by factor
 _UNFORESEEN_NOISE_COST = 10.0  # more, where there was none
 
+_EARLY = 128  # points, after which the prior is not blamed
+_DOUBTFUL_SIGMAS = 3.0
+_WIDENINGS = (10.0, 100.0, 1e3, 1e4, 1e5)
 _LOOK_BACK = (0, 2, 6, 18)  # a push shows only some points after it
 
 
@@ -31,6 +35,7 @@ class Explanation:
     cost: float
     reason: str = ""  # of the notice, if it deserves one
     what: str = ""
+    bend: bool = True  # the steps' linearisation is yet to be judged
 
 
 def believed(window: Sequence[Taken], rejected: list[int]) -> list[Taken]:
@@ -51,13 +56,17 @@ def earlier_outlier(window: Sequence[Taken], rejected: list[int]) -> Iterator[Ex
 
 
 def poor_first_guess(layout: Layout, window: Sequence[Taken], rejected: list[int]) -> Iterator[Explanation]:
-    if window[0].step.point is not None:
+    """Every step so far may have been made linear in the wrong place, so all are taken afresh under a wider prior."""
+    if window[0].step.point is not None or len(window) > _EARLY or len(rejected).bit_count() > 1:
         return
-    step, errors = window[1].step, window[1].step.transition @ window[0].belief.root
-    sigmas = max(float((abs(window[k].prefit_m) / np.sqrt(window[k].prefit_m2)).max()) for k in rejected)
+    prior = window[0].belief.root
+    errors, sigmas = smooth(believed(window, rejected))[0].means[0], np.linalg.norm(prior, axis=1)
+    if (worst := (abs(errors[sigmas > 0]) / sigmas[sigmas > 0]).max(initial=0.0)) < _DOUBTFUL_SIGMAS:
+        return
     what = f"the first guess of {layout.target} or of a clock has proved further off than its sigmas, which are widened"
-    for factor in (sigmas / 3, sigmas * 3):
-        yield Explanation(1, [_kicked(step, factor * errors)], _GUESS_COST, "poor_first_guess", what)
+    for factor in (factor for factor in _WIDENINGS if factor < 100 * worst):
+        if again := afresh(layout, window, factor * window[1].step.transition @ prior):
+            yield Explanation(1, [each.step for each in again[1:]], _GUESS_COST, "poor_first_guess", what, bend=False)
 
 
 def clock_steps(

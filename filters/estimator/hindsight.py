@@ -15,6 +15,7 @@ from lighttime.filters.estimator.smoother import surprises
 from lighttime.filters.estimator.steps import Belief, Step, Taken, run
 
 _MOST_ROUNDS = 16
+_ALLOWANCE = 8  # how often each step may be linearised again; an orbit that is lost would never come to rest
 _REACH = 100  # points: one that is wrong makes its neighbours look wrong, so only the worst among so many goes at once
 _STRAYS = 2  # how many more single points a plainer story may leave out
 
@@ -58,10 +59,12 @@ def _left_out(judged: Review) -> tuple[int, int]:
 
 
 def _judge(layout: Layout, taken: Sequence[Taken], linear: bool) -> Review:
-    gate, rounds = layout.settings.gate_sigma, 0
+    gate, rounds, credit = layout.settings.gate_sigma, 0, 0 if linear else _ALLOWANCE * len(taken)
     removed: set[int] = set()
     while True:
-        taken = taken if linear else relinearise(layout, taken)[0]
+        if credit > 0:
+            taken, cost = relinearise(layout, taken)
+            credit -= cost
         beliefs, passes = fit_passes(layout, taken)
         steps = [each.step for each in taken]
         sizes = [surprises(each, belief) for each, belief in zip(taken, beliefs, strict=True)]

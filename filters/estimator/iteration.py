@@ -23,6 +23,7 @@ from lighttime.filters.estimator.steps import (
     least_noise_m,
     linearise,
     run,
+    take,
 )
 
 _HARMLESS = 0.2  # of the noise
@@ -31,6 +32,29 @@ _MOST_ROUNDS = 8
 
 def is_bent(step: Step) -> bool:
     return step.bend_m > _HARMLESS * least_noise_m(step)
+
+
+def wants_iteration(taken: Sequence[Taken]) -> bool:
+    """Whether some step was linearised with much less knowledge than there is now."""
+    assert taken[-1].step.observation is not None
+    now_m = bend_m(taken[-1].step.observation, taken[-1].belief)
+    return any(each.step.bend_m > 2 * now_m and is_bent(each.step) for each in taken[1:])
+
+
+def afresh(layout: Layout, taken: Sequence[Taken], kick: Floats) -> list[Taken] | None:
+    """The same points filtered anew, with this kick to the first and no other. None if two of them are rejected."""
+    again, gate = [taken[0]], layout.settings.gate_sigma
+    for old in (each.step for each in taken[1:]):
+        try:
+            step = linearise(layout, again[-1].step, again[-1].belief.means[0], old.time_ps, old.point)
+        except InputError:
+            return None
+        again.append(take(again[-1].belief, replace(step, kick=None if again[1:] else kick), gate, bend=True))
+        if wants_iteration(again):
+            again = run(again[0], (each.step for each in relinearise(layout, again)[0][1:]), gate)
+        if sum(not all(each.step.used) for each in again) > 1:
+            return None
+    return again
 
 
 def relinearise(layout: Layout, taken: Sequence[Taken]) -> tuple[list[Taken], int]:

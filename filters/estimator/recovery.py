@@ -53,7 +53,7 @@ def recover(layout: Layout, window: Sequence[Taken]) -> tuple[list[Taken] | None
     for explanation in candidates:
         first = explanation.first
         steps = [*explanation.steps, *(each.step for each in window[first + len(explanation.steps) :])]
-        again = [*window[: first - 1], *run(window[first - 1], steps, layout.settings.gate_sigma, bend=True)]
+        again = [*window[: first - 1], *run(window[first - 1], steps, layout.settings.gate_sigma, explanation.bend)]
         predicted = all(again[k].step.used[row] and again[k].prefit_m2[row] < size_m**2 / 9 for k in rejected[-2:])
         gain = _cost(window[first:]) - _cost(again[first:]) - explanation.cost
         if predicted and gain > best_gain:

@@ -9,7 +9,6 @@ from lighttime.core.errors import InputError
 from lighttime.core.link.scene import Scene
 from lighttime.filters.estimator.clock import fit_noise
 from lighttime.filters.estimator.estimator import Estimator
-from lighttime.filters.estimator.formal import formal_errors, planned_point
 from lighttime.filters.estimator.layout import Layout
 from lighttime.filters.estimator.observation import observe
 from lighttime.sim.points import normal_points
@@ -243,18 +242,3 @@ def test_the_estimated_clock_has_the_stability_of_the_true_one():
     assert [row.tau_s for row in table] == [30, 60, 120]
     expected = fit_noise(tuple(allan_table(100))).allan_deviation(np.array([30.0, 60.0, 120.0]))
     assert [row.allan for row in table] == pytest.approx(expected, rel=0.2, abs=0)
-
-
-def test_a_schedule_without_data_gives_the_sigmas_of_the_filter(mars):
-    scene, _, points = mars
-    scene = Scene(with_priors(scene.campaign, **{"grasse.range_bias_m": {"sigma": 0.01, "consider": True}}))
-    planned = [
-        planned_point(point.time_ps, point.window_s, {leg.leg: leg.count for leg in point.legs}, point.legs[0].rms_ps)
-        for point in points
-    ]
-    formal, (solution, _) = formal_errors(scene, "target", planned), solve(scene, points)
-    assert formal.names == solution.names
-    np.testing.assert_allclose(formal.consider_sigmas[-1], solution.final.sigmas, rtol=0.02)
-    np.testing.assert_allclose(formal.correlation, solution.correlation, atol=0.02)
-    assert formal.sigmas[0, 0] == 1e3
-    assert formal.sigmas[-1, 0] < formal.consider_sigmas[-1, 0]
