@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from lighttime.api.campaigns import Result, replay, simulate
+    from lighttime.api.campaigns import Result, plan, replay, simulate
     from lighttime.api.pairs import Pairs, pair, read_tags
     from lighttime.api.points import normal_points
     from lighttime.core.errors import DataWarning, InputError, LighttimeError, NoSignalError
@@ -18,6 +18,7 @@ __all__ = [
     "Result",
     "normal_points",
     "pair",
+    "plan",
     "read_tags",
     "replay",
     "simulate",
@@ -25,7 +26,7 @@ __all__ = [
 
 # Each module is imported when first asked for, so that no caller waits for the parts that it does not use.
 _HOMES = {
-    "api.campaigns": ("Result", "replay", "simulate"),
+    "api.campaigns": ("Result", "plan", "replay", "simulate"),
     "api.pairs": ("Pairs", "pair", "read_tags"),
     "api.points": ("normal_points",),
     "core.errors": ("DataWarning", "InputError", "LighttimeError", "NoSignalError"),

@@ -1,4 +1,4 @@
-"""Whole campaigns: simulated into a folder, or replayed from files."""
+"""Whole campaigns: planned, simulated into a folder, or replayed from files."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
@@ -44,6 +44,17 @@ def simulate(scenario: FileName, out: FileName, *, seed: int | None = None, forc
     folder.check_folder(Path(out), force)
     folder.simulate(loaded, Path(out), seed)
     return Path(out)
+
+
+def plan(
+    scenario: FileName, out: FileName | None = None, *, every_point: bool = False, force: bool = False
+) -> dict[str, Any]:
+    """What plan.json holds for a built-in scenario or a file. Files are written only if there is an `out`."""
+    from lighttime.sim.scenario import load_scenario
+    from lighttime.stream.planning.files import plan_into
+
+    loaded = load_scenario(scenario if isinstance(scenario, str) else Path(scenario))
+    return plan_into(loaded, None if out is None else Path(out), force, every_point).model_dump(mode="json")
 
 
 def replay(

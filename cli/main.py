@@ -7,7 +7,10 @@ import typer
 from lighttime.cli.demo import demo
 from lighttime.cli.inspect import inspect
 from lighttime.cli.pair import pair
+from lighttime.cli.plan import plan
+from lighttime.cli.publish import publish
 from lighttime.cli.replay import replay
+from lighttime.cli.run import run
 from lighttime.cli.simulate import simulate
 
 app = typer.Typer(
@@ -19,7 +22,10 @@ app = typer.Typer(
 )
 app.command()(demo)
 app.command()(replay)
+app.command()(run)
+app.command()(publish)
 app.command()(simulate)
+app.command()(plan)
 app.command()(pair)
 app.command()(inspect)
 

@@ -52,6 +52,11 @@ class Optics:
         spread_s = self.target.reflector.spread_s if self.direction == Direction.ROUND_TRIP else 0.0
         return float(np.hypot(self.sender.laser.pulse_rms_s, spread_s))
 
+    def shot_rms_s(self, budget: Budget) -> Floats:
+        """Of one pair's delay, if a single photon makes it."""
+        hardware_s = self.receiver.detector.jitter_s, self.sender.timer_jitter_s, self.receiver.timer_jitter_s
+        return np.hypot(budget.path_noise_s, np.linalg.norm([self.pulse_rms_s, *hardware_s]))
+
     def budget(self, range_m: Floats, elevation_rad: Floats) -> Budget:
         """Under a clear sky, with nothing in the way."""
         laser, detector, air = self.sender.laser, self.receiver.detector, self.station.atmosphere

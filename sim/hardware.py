@@ -9,6 +9,7 @@ from lighttime.core.campaign.section import NotNegative, Positive, Section
 Share = Annotated[float, Field(ge=0, le=1)]
 Rate = Annotated[float, Field(ge=0, le=1e9)]
 Brief = Annotated[float, Field(ge=0, le=1e-4)]  # seconds
+Carrier = Annotated[float, Field(ge=1e8, le=1e12)]
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
 
 _FWHM_IN_SIGMAS = 2.354820045
@@ -77,6 +78,20 @@ class Atmosphere(Section):
 class Reflector(Section):
     cross_section_m2: Annotated[float, Field(gt=0, le=1e15)] = 7e6
     spread_s: Brief = 0.0  # RMS that its depth adds to a returning pulse
+
+
+class Microwave(Section):
+    """A radio link beside the laser: one signal up and two down. The default frequencies are those of ACES."""
+
+    frequencies_hz: tuple[Carrier, Carrier, Carrier] = (13.5e9, 14.7e9, 2.25e9)
+    noise_s: tuple[Brief, Brief, Brief] = (0.0, 0.0, 0.0)  # RMS of each signal's sample of one second
+    vertical_tecu: Annotated[float, Field(ge=0, le=1000)] = 30.0  # electrons below the satellite, in 1e16 / m^2
+
+    @model_validator(mode="after")
+    def _tells_the_ionosphere(self) -> Self:
+        if self.frequencies_hz[1] == self.frequencies_hz[2]:
+            raise ValueError("the two down signals need different frequencies to solve the ionosphere")
+        return self
 
 
 class Terminal(Section):

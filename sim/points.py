@@ -79,8 +79,7 @@ class _Column:
         budget = light(truth, leg, flown, events).budget
         if (noise_m := truth.scenario.simulation.point_noise_m) is None:
             counts = random.binomial(self._fires, np.minimum(detection_probability(budget), 1))
-            hardware_s = optics.receiver.detector.jitter_s, optics.sender.timer_jitter_s, optics.receiver.timer_jitter_s
-            rms_s = np.hypot(budget.path_noise_s, np.linalg.norm([optics.pulse_rms_s, *hardware_s]))
+            rms_s = optics.shot_rms_s(budget)
         else:
             counts = np.where(budget.photons > 0, max(self._fires, self._least, 2), 0)
             rms_s = noise_m / C * (2 if leg.direction == Direction.ROUND_TRIP else 1) * np.sqrt(counts)

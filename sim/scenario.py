@@ -1,6 +1,7 @@
 """A scenario: a campaign file with a `[simulation]` table, which the processor is never shown."""
 
 from difflib import get_close_matches
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -10,10 +11,10 @@ from lighttime.core.campaign.file import load_toml
 from lighttime.core.campaign.forces import Forces
 from lighttime.core.campaign.links import Mode
 from lighttime.core.campaign.model import Campaign
-from lighttime.core.campaign.section import Positive, Section, Utc
+from lighttime.core.campaign.section import NotNegative, Positive, Section, Utc
 from lighttime.core.constants import DAY_S, PS
 from lighttime.core.errors import InputError
-from lighttime.sim.hardware import Terminal
+from lighttime.sim.hardware import Microwave, Terminal
 
 _FOLDER = Path(__file__).parent / "scenarios"
 
@@ -33,6 +34,23 @@ class Passes(Section):
         return self
 
 
+class TimeTransfer(Section):
+    """Asks `plan` what the two-way links to an Earth satellite add to the time deviation of a clock comparison."""
+
+    limit: Annotated[tuple[tuple[Positive, Positive], ...], Field(min_length=2)]  # (averaging time, deviation) in s
+    hill_m: NotNegative = 10.0  # amplitude along and across the track of an error once an orbit; half that radially
+    white_m: NotNegative = 10.0  # RMS on each axis of an error that is new every second
+    delay_error_s: NotNegative = 10e-9  # of the delay on board between the two signals
+    gap_s: Annotated[float, Field(ge=-1, le=1)] = 0.0  # from the up signal's arrival to the down signal's departure
+    microwave: Microwave | None = None
+
+    @model_validator(mode="after")
+    def _limit_is_in_order(self) -> Self:
+        if any(later[0] <= earlier[0] for earlier, later in pairwise(self.limit)):
+            raise ValueError("the averaging times of `limit` must ascend")
+        return self
+
+
 class Simulation(Section):
     """A parameter that neither `truth` nor `errors` names is drawn from the campaign's prior."""
 
@@ -45,6 +63,7 @@ class Simulation(Section):
     errors: dict[str, float] = Field(default_factory=dict)  # the truth minus the campaign's first guess
     forces: dict[str, Forces] = Field(default_factory=dict)  # by target, if they are not as the campaign says
     point_noise_m: Positive | None = None  # of each leg of a normal point made without tags; else from the photons
+    time_transfer: TimeTransfer | None = None
 
 
 class Scenario(Campaign):

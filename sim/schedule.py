@@ -34,6 +34,8 @@ class Outlook:
     elevation_rad: Floats
     photons: Floats  # mean detectable photons of a pulse
     return_rate: Floats  # share of the fires that is detected
+    shot_rms_s: Floats
+    turning_rad_s: Floats  # the faster of the orbit and the line of sight, at most
 
 
 def schedule(truth: Truth, progress: Callable[[float], None] = lambda share: None) -> list[Pass]:
@@ -53,9 +55,12 @@ def schedule(truth: Truth, progress: Callable[[float], None] = lambda share: Non
 def outlook(truth: Truth, leg: Leg, during: Pass, samples: int = 9) -> Outlook:
     trajectory, offsets_s = truth.trajectories[leg.target], np.linspace(0, during.end_s - during.start_s, samples)
     direction = Direction.DOWN if leg.direction == Direction.DOWN else Direction.UP
-    seen = trajectory.model.geometry(trajectory.events(during.start_s, offsets_s), leg.station, direction)
-    budget = truth.optics(leg).budget(seen.range_m, seen.elevation_rad)
-    return Outlook(offsets_s, seen.range_m, seen.elevation_rad, budget.photons, detection_probability(budget))
+    events, optics = trajectory.events(during.start_s, offsets_s), truth.optics(leg)
+    seen = trajectory.model.geometry(events, leg.station, direction)
+    budget = optics.budget(seen.range_m, seen.elevation_rad)
+    radius_m, speed_m_s = np.linalg.norm([events.track.position_m, events.track.velocity_m_s], axis=2)
+    light = budget.photons, detection_probability(budget), optics.shot_rms_s(budget)
+    return Outlook(offsets_s, seen.range_m, seen.elevation_rad, *light, speed_m_s / np.minimum(radius_m, seen.range_m))
 
 
 def choose_passes(in_view: dict[Link, list[Span]], rules: Passes, origin_s: int) -> Iterator[Pass]:

@@ -5,6 +5,7 @@ from pathlib import Path
 from threading import RLock
 from typing import TYPE_CHECKING
 
+from lighttime.core.campaign.estimation import Prior
 from lighttime.core.campaign.model import Campaign
 from lighttime.core.constants import C
 from lighttime.core.earth.geodesy import potential_drop
@@ -19,6 +20,7 @@ from lighttime.core.orbit.assembly import Assembly, World
 from lighttime.core.orbit.bodies import EARTH, name_of
 from lighttime.core.orbit.catalogue import find_target
 from lighttime.core.orbit.ephemeris import Ephemeris, default_ephemeris
+from lighttime.core.orbit.redshift import REDSHIFT, Redshifted
 from lighttime.core.records.legs import Leg
 from lighttime.core.records.predictions import Prediction
 from lighttime.core.time.instant import Scale
@@ -152,4 +154,7 @@ class Scene:
         offset_m = next((offset_m for offset_m in offsets_m if isinstance(offset_m, float | int)), 0.0)
         stations = sorted({leg.station for link in campaign.links if link.target == name for leg in link.legs})
         mounting = Mounting(offset_m, assembly.ground)
-        return assembly, TargetModel(assembly.motion, mounting, self.ephemeris, stations, self.ground)
+        motion = assembly.motion
+        if motion.scale == Scale.TT and campaign.estimation.prior(name, REDSHIFT) != Prior():
+            motion = Redshifted(motion)
+        return assembly, TargetModel(motion, mounting, self.ephemeris, stations, self.ground)

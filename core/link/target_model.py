@@ -17,6 +17,7 @@ from lighttime.core.orbit.ephemeris import Ephemeris
 from lighttime.core.orbit.lander import PLACE
 from lighttime.core.orbit.motion import Motion, Parameter, Track
 from lighttime.core.orbit.proper_time import barycentric_rates
+from lighttime.core.orbit.redshift import REDSHIFT
 from lighttime.core.records.legs import Direction
 from lighttime.core.time.instant import Instant, Scale
 
@@ -155,15 +156,18 @@ class TargetModel:
             leg = (
                 leg + ((air_m - lower_m) * (per_m / _SINE_STEP))[:, None] * rows[:, column.SINE : column.SINE_RATE + 1]
             )
-        rate = leg[:, column.RATE]
+        rate, gained_s, redshift = leg[:, column.RATE], None, self._indices.get(REDSHIFT)
         if ground.rate:
             since_s = (events.epoch.reading_ps - ground.origin_ps) / PS + events.offsets_s
-            interval_s, rate = interval_s - ground.rate * (since_s - interval_s), rate - ground.rate
+            gained_s, factor = ground.rate * (since_s - interval_s), 1 + (events.values[redshift] if redshift else 0.0)
+            interval_s, rate = interval_s - factor * gained_s, rate - factor * ground.rate
         partials = None
         if events.track.position_partials is not None:
             by_position = leg[:, None, column.BY_POSITION : column.RATE]
             partials = (by_position @ events.track.position_partials)[:, 0]
             partials[:, self._indices[GAMMA]] += rows[:, column.BY_GAMMA]
+            if redshift and gained_s is not None:
+                partials[:, redshift] -= gained_s
             if (east := self._indices.get(f"{station}.east_m")) is not None:
                 by_station = rows[:, None, column.SIMULTANEITY :] - by_position
                 partials[:, east : east + 3] = (by_station @ local_axes(stations))[:, 0]

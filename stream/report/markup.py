@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
 
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+
 
 class Html(str):
     """Markup, as against text."""
@@ -75,3 +77,9 @@ def document(title: str, head: Html, *body: Html) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
         f"{tag('title', title)}{head}</head>{tag('body', *body)}</html>\n"
     )
+
+
+def standalone(title: str, *body: Html) -> str:
+    """A page that holds all it shows, and runs no script."""
+    head = Html(f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><style>{stylesheet()}</style>')
+    return document(title, head, *body)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from lighttime.core.formats.output import whole_file
 from lighttime.stream.outcome import Outcome
 from lighttime.stream.products.summary import Summary
-from lighttime.stream.report.markup import Html, document, note, section, stylesheet, table, tag, tiles
+from lighttime.stream.report.markup import Html, note, section, standalone, table, tag, tiles
 from lighttime.stream.report.passes import detection_plots, pass_table
 from lighttime.stream.report.targets import target_sections
 
@@ -14,14 +14,11 @@ if TYPE_CHECKING:
     from lighttime.sim.truth import Truth
 
 _FIRST_WARNINGS, _MOST_WARNINGS = 5, 500
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
 def write_report(outcome: Outcome, summary: Summary, path: Path, truth: "Truth | None" = None) -> None:
-    head = Html(f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><style>{stylesheet()}</style>')
-    page = document(
+    page = standalone(
         f"{summary.campaign}: lighttime report",
-        head,
         _header(summary, simulated=truth is not None),
         _totals(summary),
         _warnings(summary),

@@ -58,7 +58,7 @@ def test_the_true_forces_may_differ_from_the_campaigns():
     assert abs(Truth(other).values("probe", later_ps)["x_m"] - Truth(plain).values("probe", later_ps)["x_m"]) > 100
 
 
-@pytest.mark.parametrize("name", [name for name in built_in() if name != "megahertz"])
+@pytest.mark.parametrize("name", [name for name in built_in() if 60 < load_scenario(name).simulation.duration_s < 1e6])
 def test_the_filter_finds_the_truth_from_normal_points_made_without_tags(name):
     scenario = variant(name, {"simulation/point_noise_m": 0.003, "estimation/noise_floor_m": 1e-6})
     truth, [target] = Truth(scenario), scenario.targets

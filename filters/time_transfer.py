@@ -1,0 +1,80 @@
+"""Two-way time transfer with an Earth satellite, after Duchayne, Mercier and Wolf (2009), section 3.
+
+The down signal is interpolated to the moment at which the up signal arrived. In this Lambda configuration both paths
+meet at the satellite, so its orbit cancels but for the station's motion during the flight.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lighttime.core.arrays import Floats
+from lighttime.core.errors import InputError
+from lighttime.core.link.ionosphere import Crossing
+from lighttime.core.link.scene import Scene
+from lighttime.core.link.target_model import Events
+from lighttime.core.records.legs import Direction
+from lighttime.core.records.signals import Signal
+
+Orbit = Callable[[Floats], Events]  # the satellite at ascending TT, counted like the signals' readings
+
+_NODES = 8
+_UNBROKEN = 1.5  # the longest step among the nodes, over the usual one
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Comparison:
+    times_s: Floats  # TT, with the station's clock taken for it
+    offset_s: Floats  # the satellite's reading minus the station's
+    electrons_tecu: Floats | None  # on the path, if a second down signal gave them
+
+
+def compare_clocks(
+    scene: Scene,
+    target: str,
+    station: str,
+    orbit: Orbit,
+    signals: tuple[Signal, Signal] | tuple[Signal, Signal, Signal],
+    gap_s: float = 0.0,
+) -> Comparison:
+    """From the up signal, the down signal, and any second down signal at another radio frequency.
+
+    The down signal is taken `gap_s` after each up sample. Samples near an end or a break of it are left out.
+    """
+    up, *downs = signals
+    if len(downs) > 1 and (None in (rates := [each.frequency_hz for each in signals]) or rates[1] == rates[2]):
+        raise InputError("to solve the ionosphere, all three signals need a frequency, and the two down ones differ")
+    delays_s = np.array([_delay_when_sent(down, up.received_s + gap_s) for down in downs])
+    kept = np.isfinite(delays_s).all(axis=0)
+    if not kept.any():
+        raise InputError(f"the signals of {station} and {target} do not overlap for {_NODES} samples in a row")
+    model, delays_s, received_s = scene.target_model(target), delays_s[:, kept], up.received_s[kept]
+    offset_s = half_s = (up.delay_s[kept] - delays_s[0]) / 2
+    for _ in range(2):
+        arrivals, departures = orbit(received_s - offset_s), orbit(received_s - offset_s + gap_s)
+        up_s = model.light_time(arrivals, station, Direction.UP).interval_s
+        offset_s = half_s - (up_s + model.light_time(departures, station, Direction.DOWN).interval_s) / 2  # eq. 7
+    electrons_tecu = None
+    if len(downs) > 1:
+        crossing = Crossing(scene.station(station).state(arrivals.epoch, arrivals.offsets_s)[0], arrivals.states[:, :3])
+        first_s, second_s, third_s = (crossing.delay_s(each.frequency_hz or 0.0, each is up) for each in signals)
+        electrons_tecu = (delays_s[1] - delays_s[0]) / (third_s - second_s)  # eq. 14
+        offset_s = offset_s - electrons_tecu * (first_s - second_s) / 2  # eq. 13
+    return Comparison(received_s - offset_s + gap_s / 2, offset_s, electrons_tecu)
+
+
+def _delay_when_sent(signal: Signal, sent_s: Floats) -> Floats:
+    """By Lagrange's formula; NaN where the signal has no unbroken run of nodes around that reading."""
+    own_s, found_s = signal.sent_s, np.full(len(sent_s), np.nan)
+    if len(own_s) < _NODES:
+        return found_s
+    firsts = np.searchsorted(own_s, sent_s) - _NODES // 2
+    inside = np.flatnonzero((firsts >= 0) & (firsts <= len(own_s) - _NODES))
+    rows = firsts[inside, None] + np.arange(_NODES)
+    nodes_s, others = own_s[rows] - sent_s[inside, None], ~np.eye(_NODES, dtype=bool)
+    apart_s = np.where(others, nodes_s[:, None, :] - nodes_s[:, :, None], 1.0)
+    weights = np.where(others, nodes_s[:, None, :] / apart_s, 1.0).prod(axis=2)
+    unbroken = np.diff(nodes_s, axis=1).max(axis=1) < _UNBROKEN * np.median(np.diff(own_s))
+    found_s[inside[unbroken]] = (weights * signal.delay_s[rows]).sum(axis=1)[unbroken]
+    return found_s
