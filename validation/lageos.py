@@ -85,7 +85,7 @@ def forecast_errors_m(points: Sequence[NormalPoint], day: str) -> Floats:
         write_normal_points(path := Path(folder) / "earlier.np2", earlier)
         options = "--orbit", "dynamic", "--no-report", "--out", Path(folder) / "out"
         command = Path(sys.executable).with_name("lighttime"), "replay", path, PREDICTION, *MODELS, *options
-        subprocess.run(command, check=True, capture_output=True)
+        subprocess.run(list(map(str, command)), check=True, capture_output=True)
         scene = Scene(campaign_of(points, start=Path(folder) / "out" / "prediction.cpf", orbit="predicted"))
     outputs = (output for point in points[len(earlier) :] for output in Estimator(scene, TARGET).feed(point))
     return np.array([output.residuals[0].prefit_m for output in outputs if isinstance(output, Estimate)])

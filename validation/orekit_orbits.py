@@ -88,7 +88,7 @@ class OrekitOrbits(Orekit):
         solid = gravity.SolidTides(
             self.itrf, radius_m, gm, field.getTideSystem(), pole, *tides, self.conventions, ut1, sun, moon
         )
-        named = {
+        named: dict[str, list[Any]] = {
             "field": [gravity.HolmesFeatherstoneAttractionModel(self.itrf, field)],
             "third_bodies": [gravity.ThirdBodyAttraction(self.planets.getBody(name)) for name in names],
             "solid_tides": [solid],
@@ -115,6 +115,7 @@ class OrekitOrbits(Orekit):
             orbits.PositionAngleType.MEAN,
             1.0,
         )
+        assert target.mass_kg is not None
         builder.setMass(target.mass_kg)
         for force in forces:
             builder.addForceModel(force)

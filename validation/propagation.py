@@ -44,7 +44,7 @@ class OlderMeanPole(Orientation):
     def wobble_rad(self, epoch: Instant, offsets_s: Floats) -> Floats:
         years = (epoch.seconds + offsets_s[:, None]) / (365.25 * DAY_S)
         shift_mas = ([55.0, 320.5] + years * [1.677, 3.460]) - ([23.513, 358.891] + years * [7.6141, -0.6287])
-        return super().wobble_rad(epoch, offsets_s) + np.radians(shift_mas / 3.6e6) * [1, -1]
+        return np.asarray(super().wobble_rad(epoch, offsets_s) + np.radians(shift_mas / 3.6e6) * [1, -1])
 
 
 MODELS = ForceModels(default_ephemeris(), OlderMeanPole(), [GRAVITY], [OCEAN_TIDES])

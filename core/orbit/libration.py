@@ -78,7 +78,7 @@ class Librating:
         arm_m, rigid_arm_m = turned @ place_m, axes @ place_m
         levers_m = _cross(pivots, arm_m[:, None])  # (n, angle, 3)
         shift_m = arm_m - rigid_arm_m
-        drift_m_s = (rates @ (shift_m[:, None] @ axes).swapaxes(1, 2))[:, :, 0]
+        drift_m_s = ((turned - axes) @ axes.swapaxes(1, 2) @ rates) @ place_m
         drift_m_s += ((wave_rates @ by_angle)[:, None] @ levers_m)[:, 0]
         moved = rigid.position_m + shift_m, rigid.velocity_m_s + drift_m_s, rigid.proper_s
         if rigid.position_partials is None or rigid.proper_partials is None:
