@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ from lighttime.filters.estimator.iteration import is_bent, relinearise, wants_it
 from lighttime.filters.estimator.layout import Layout
 from lighttime.filters.estimator.recovery import RUN, left_out, next_scale, recover
 from lighttime.filters.estimator.reports import estimate_of, residuals_of
+from lighttime.filters.estimator.scatter import latest_scatters_m, next_scatters_m
 from lighttime.filters.estimator.solution import Solution
 from lighttime.filters.estimator.steps import Taken, linearise, origin, resume, run, take
 
@@ -53,6 +55,7 @@ class Estimator:
         self._warned_before: dict[str, str] = {}
         self._credit = 0
         self._scale: float | None = None  # of the force noise, for the window's first step
+        self._scatters_m: dict[str, float] = {}  # by station, likewise
 
     def feed(self, point: NormalPoint) -> list[Estimate | Notice]:
         """Take the next point in order of `time_ps`. One that cannot be used gives a counted notice."""
@@ -68,6 +71,8 @@ class Estimator:
         except InputError as error:
             reason = "not_covered" if isinstance(error, CoverageError) else "unusable_point"
             return [self._dropped(point, reason, str(error))]
+        if scatter_m := latest_scatters_m(self._window, self._scatters_m).get(point.station):
+            step = replace(step, scatter_m=scatter_m)
         taken = take(last.belief, step, self.layout.settings.gate_sigma, bend=True)
         if not np.isfinite(taken.prefit_m + taken.prefit_m2).all():
             return [self._dropped(point, "unusable_point", "their ranges cannot be computed")]
@@ -103,6 +108,7 @@ class Estimator:
                 "means": belief.means,
                 "root": belief.root,
                 "scale": self._scale,
+                "scatters_m": dict(self._scatters_m),
             }
             state["point"] = _packed([step.point] if step.point else [])
         state["settled"] = self._before + self._absent
@@ -121,6 +127,7 @@ class Estimator:
             point = next(iter(_unpacked(snapshot["point"])), None)
             self._window = [resume(anchor["time_ps"], values, means, root, point)]
             self._last_ps, self._scale, self._forgotten = anchor["time_ps"], anchor["scale"], True
+            self._scatters_m = dict(anchor["scatters_m"])
             self._points = (_unpacked(snapshot["history"]) or list(earlier))[: snapshot["settled"]]
             self._before, self._absent = len(self._points), snapshot["settled"] - len(self._points)
         self._warned, self._warned_before = dict(snapshot["warned"]), dict(snapshot["warned"])
@@ -154,6 +161,7 @@ class Estimator:
 
     def _settle(self) -> None:
         self._settled += self._window[:-1]
+        self._scatters_m = next_scatters_m(self._window, self._scatters_m)
         self._window, self._scale = self._window[-1:], next_scale(self.layout, self._window)
         self._before, self._warned_before, self._credit = len(self._points), dict(self._warned), 0
 

@@ -49,7 +49,8 @@ def afresh(layout: Layout, taken: Sequence[Taken], kick: Floats) -> list[Taken] 
             step = linearise(layout, again[-1].step, again[-1].belief.means[0], old.time_ps, old.point)
         except InputError:
             return None
-        again.append(take(again[-1].belief, replace(step, kick=None if again[1:] else kick), gate, bend=True))
+        step = replace(step, kick=None if again[1:] else kick, scatter_m=old.scatter_m)
+        again.append(take(again[-1].belief, step, gate, bend=True))
         if wants_iteration(again):
             again = run(again[0], (each.step for each in relinearise(layout, again)[0][1:]), gate)
         if sum(not all(each.step.used) for each in again) > 1:
@@ -98,4 +99,4 @@ def _about(layout: Layout, previous: Step, state: Floats, step: Step, belief: Be
     about = layout.moved(step.about, belief.means[0])
     fresh = linearise(layout, previous, state, step.time_ps, step.point, about, step.scale)
     bend = 0.0 if fresh.observation is None else bend_m(fresh.observation, belief)
-    return replace(fresh, kick=step.kick, bend_m=bend, used=step.used, banned=step.banned)
+    return replace(fresh, kick=step.kick, bend_m=bend, scatter_m=step.scatter_m, used=step.used, banned=step.banned)

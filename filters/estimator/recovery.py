@@ -21,12 +21,15 @@ from lighttime.filters.estimator.allowances import least_scale
 from lighttime.filters.estimator.explanations import Explanation
 from lighttime.filters.estimator.layout import Layout
 from lighttime.filters.estimator.passes import FEWEST_PASSES, PASS_GATE, fit_passes
+from lighttime.filters.estimator.scatter import excess_scatter_m
 from lighttime.filters.estimator.steps import Step, Taken, run
 
 RUN = 4  # rejections in a row that call for an explanation
 
 _OUTLIER_COST = 4.0  # minus the logarithm of a chance
+_NOISY_COST = 4.0
 _CALMER_GAIN = 2.0
+_FEWEST_NOISY = 2
 _FAULTY_STATIONS = 3  # if so many seem at fault, and in a third of the passes, the model may be
 
 
@@ -34,12 +37,14 @@ def recover(layout: Layout, window: Sequence[Taken]) -> tuple[list[Taken] | None
     """The window taken again if something explains its newest rejections, and what to tell the user."""
     newest = window[-1].step
     assert newest.point is not None and newest.observation is not None
+    if mended := _with_more_scatter(layout, window, newest.point.station):
+        return mended
     row = newest.used.index(False)
     observable = newest.observation.observables[row]
     own, everyone = _rejected(window, observable, newest.point.station), _rejected(window, observable, None)
     rejected = everyone if len(everyone) >= min(len(own), RUN) else own
     count = len(rejected)
-    if count < RUN or (count > 4 * RUN and count % (count // RUN)):
+    if count < RUN or not _is_due(count):
         return None, []
     if observable == Observable.RANGE and (mended := _without_earlier_fault(layout, window, rejected)):
         return mended
@@ -102,6 +107,33 @@ def _rejected(window: Sequence[Taken], observable: Observable, station: str | No
 
 def _pass_of(point: NormalPoint | None) -> tuple[str, int] | None:
     return None if point is None else (point.station, point.pass_start_ps)
+
+
+def _with_more_scatter(
+    layout: Layout, window: Sequence[Taken], station: str
+) -> tuple[list[Taken], list[Notice]] | None:
+    """Noise shows as rejections here and there, and need not wait for a run of them."""
+    own = {k for k, each in enumerate(window) if k and each.step.point and each.step.point.station == station}
+    count = sum(not all(window[k].step.used) for k in own)
+    if count < _FEWEST_NOISY or not _is_due(count):
+        return None
+    newest, scatter_m = window[-1].step, excess_scatter_m(window, station) or 0.0
+    if scatter_m**2 < newest.noise_m2[0]:
+        return None
+    steps = [
+        replace(each.step, scatter_m=scatter_m, banned=False) if k in own else each.step
+        for k, each in enumerate(window)
+    ]
+    again = run(window[0], steps[1:], layout.settings.gate_sigma)
+    if 2 * sum(not all(again[k].step.used) for k in own) > count or _cost(window[1:]) - _cost(again[1:]) < _NOISY_COST:
+        return None
+    what = f"the points of {station} scatter by {scatter_m:.3f} m beyond their own statistics, and are weighted so"
+    return again, [_notice(layout, newest, "noisy_station", what)]
+
+
+def _is_due(count: int) -> bool:
+    """The longer a trouble lasts, the more seldom it is looked into."""
+    return count <= 4 * RUN or not count % (count // RUN)
 
 
 def _without_earlier_fault(

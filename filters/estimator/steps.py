@@ -57,6 +57,7 @@ class Step:
     scale: float = 0.0
     kick: Floats | None = None  # what a manoeuvre or a clock step lets in
     bend_m: float = 0.0  # how far off the linearisation may be; it counts as noise
+    scatter_m: float = 0.0  # what its station's points have shown beyond their statistics
     used: tuple[bool, ...] = ()  # of each observable
     banned: bool = False  # judged an outlier in hindsight, whatever the gate says
 
@@ -68,7 +69,9 @@ class Step:
     @property
     def noise_m2(self) -> Floats:
         """The variance of each observable."""
-        return _NONE if self.observation is None else self.observation.covariance_m2.diagonal() + self.bend_m**2
+        if self.observation is None:
+            return _NONE
+        return self.observation.covariance_m2.diagonal() + (self.bend_m**2 + self.scatter_m**2)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
