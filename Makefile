@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGES := api cli core filters sim stream
 
-.PHONY: demo test test-slow lint typed clean
+.PHONY: demo kafka test test-slow lint typed clean
 
 demo: $(VENV)/.run
 	$(BIN)/lighttime demo --out build/demo
@@ -13,6 +13,10 @@ test: $(VENV)/.test
 
 test-slow: $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist loadfile -m slow
+
+# A local broker at 127.0.0.1:9092, until Ctrl-C. BROKERS=3 starts three.
+kafka:
+	$(PYTHON) -m deploy.kafka.local --brokers $(or $(BROKERS),1)
 
 lint: $(VENV)/.lint typed
 	$(BIN)/ruff check .
@@ -35,6 +39,10 @@ $(VENV)/.run: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check -e .
 	@touch $@
 
-$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.test $(VENV)/.# A local broker at 127.0.0.1:9092, until Ctrl-C. BROKERS=3 starts three.
+kafka:
+	$(PYTHON) -m deploy.kafka.local --brokers $(or $(BROKERS),1)
+
+lint: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check -e ".[$*]"
 	@touch $@ $(VENV)/.run

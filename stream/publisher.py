@@ -118,7 +118,7 @@ class Publisher:
     def _end(self, end: End) -> None:
         """Detections that never came are ended too, so that a pass without returns does not wait for them."""
         station_fired = Kind.FIRE in self._sequences and self._terminal != self._target
-        self._mark(tuple(Kind(kind) for kind in {*self._sequences, *[Kind.DETECTION] * station_fired}), None, end)
+        self._mark(sorted({*self._sequences, *[Kind.DETECTION] * station_fired}), self._latest_ps, end)
 
     def _mark(self, kinds: Sequence[Kind], watermark_ps: int | None, end: End) -> None:
         with self._lock:

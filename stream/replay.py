@@ -16,7 +16,7 @@ from lighttime.stream.messages import CONTEXT, Batch, End, Output, Unit
 from lighttime.stream.observer import Commit, Health, Observer, Step
 from lighttime.stream.outcome import Outcome
 from lighttime.stream.routes import Routes
-from lighttime.stream.sources.merge import Cutting, Timed, merged, no_rows
+from lighttime.stream.sources.merge import Cutting, Pace, Timed, merged, no_rows
 from lighttime.stream.sources.play import play
 from lighttime.stream.sources.series import Catalogue, catalogue
 from lighttime.stream.stages.estimate import EstimateStage
@@ -47,7 +47,9 @@ def replay(
     present = {opening.channel for opening in openings}
     openings += [Batch(each, no_rows(each), None, end=End.SOURCE) for each in routes.channels if each not in present]
     total = max(sum(series.count for series in found.series), 1)
-    feed = _Feed(found.context, openings, timed, speed, lambda rows: progress(rows / total) if progress else None)
+    feed = _Feed(
+        found.context, openings, timed, Pace(speed, openings), lambda rows: progress(rows / total) if progress else None
+    )
     collector = Collector(scene)
     recorder = _Recorder(collector, observer or Observer())
     for notice in found.notices:
@@ -75,7 +77,7 @@ class _Feed:
     context: Sequence[Weather | PassHeader]
     openings: Sequence[Batch]
     timed: Iterator[Timed]
-    speed: float | None
+    pace: Pace
     sent: Callable[[int], None]
 
 
@@ -112,7 +114,7 @@ async def _run(stages: Sequence[Stage], feed: _Feed, observer: Observer) -> None
         await source.commit(outputs, {}, {})
 
     async def send_all() -> None:
-        await play(feed.timed, send, feed.speed, feed.sent)
+        await play(feed.timed, send, feed.pace, feed.sent)
         await source.close()
 
     async def work(stage: Stage) -> None:

@@ -69,7 +69,7 @@ class KafkaSession:
     async def saved(self) -> dict[str, bytes]:
         # Read to the uncommitted end: another unit's open transaction can hide our newest snapshot until it ends.
         end = (await self._reader.ends([self._snapshots]))[self._snapshots]
-        prefix, parts = f"{self._unit}\n".encode(), {}
+        prefix, parts = f"{self._unit}\n".encode(), dict[str, bytes | None]()
         async for entries in self._scan(self._snapshots, 0, end):
             parts |= {
                 entry.key[len(prefix) :].decode(): entry.value for entry in entries if entry.key.startswith(prefix)

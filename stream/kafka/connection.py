@@ -130,7 +130,7 @@ class Connection:
         except TimeoutError:
             return f"no reply in {_GREETING_S:g} s"
         except OSError as error:
-            return os.strerror(error.errno) if (error.errno or 0) > 0 else str(error.strerror or "connection refused")
+            return os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or "no connection"
         return ""
 
 

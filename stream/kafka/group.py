@@ -27,7 +27,9 @@ def _tokens(units: Iterable[Unit], topics: Topics) -> dict[Unit, TopicPartition]
 
 
 class Group(ConsumerRebalanceListener):  # type: ignore[misc]
-    def __init__(self, connection: Connection, topics: Topics, units: Iterable[Unit], stages: Collection[StageName]):
+    def __init__(
+        self, connection: Connection, topics: Topics, units: Iterable[Unit], stages: Collection[StageName]
+    ) -> None:
         self._connection, self._topics, self._tokens = connection, topics, _tokens(units, topics)
         self._subscribed = [topics.name(_INPUTS[stage]) for stage in stages]
         self._consumer: AIOKafkaConsumer | None = None

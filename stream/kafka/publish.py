@@ -12,7 +12,7 @@ from lighttime.stream.kafka.sender import Sender
 from lighttime.stream.kafka.topics import open_topics
 from lighttime.stream.messages import CONTEXT, NOTICES, Output
 from lighttime.stream.routes import Routes
-from lighttime.stream.sources.merge import Cutting, merged
+from lighttime.stream.sources.merge import Cutting, Pace, merged
 from lighttime.stream.sources.play import play
 from lighttime.stream.sources.predictions import new_predictions
 from lighttime.stream.sources.series import catalogue
@@ -53,7 +53,7 @@ async def publish(
     try:
         await send([*context, *((NOTICES, notice) for notice in found.notices)])
         await send([(opening.channel.address, opening) for opening in openings])
-        await play(timed, send, speed, lambda rows: progress(rows / max(total, 1)))
+        await play(timed, send, Pace(speed, openings), lambda rows: progress(rows / max(total, 1)))
     finally:
         await sender.close()
     return Published(total, len(openings), len(context) - len(found.context), tuple(notices))

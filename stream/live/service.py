@@ -61,9 +61,10 @@ class Service:
         threads = ThreadPoolExecutor(max(os.cpu_count() or 1, 3), "stages")
         worker = Worker(self._bus, self._units, orders.observer, threads, confirm)
         tasks = [asyncio.create_task(each) for each in (membership(worker.assign), self._attend(), orders.stop.wait())]
+        ends: list[asyncio.Future[Any]] = [*tasks, worker.failure]
         drain = False
         try:
-            done, _ = await asyncio.wait([*tasks, worker.failure], return_when=asyncio.FIRST_COMPLETED)
+            done, _ = await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
             for ended in done:
                 ended.result()
             drain = True

@@ -14,7 +14,7 @@ from lighttime.core.constants import PS
 from lighttime.core.errors import InputError
 from lighttime.core.records.base import Notice
 from lighttime.core.records.batches import Ranges, Tags
-from lighttime.stream.messages import Batch, Channel, End, Kind
+from lighttime.stream.messages import Batch, Channel, End, Kind, Topic
 from lighttime.stream.sources.series import Data, Series
 from lighttime.stream.wire.columns import MAX_RANGES, MAX_TAGS
 
@@ -132,23 +132,38 @@ def next_group(timed: Iterator[Timed], most: int = 256) -> list[Timed]:
     return group
 
 
+def _start_ps(openings: Sequence[Batch]) -> int:
+    """When the first link's tags have begun at both ends. Before that, a transponder's pulses are only on their way."""
+    starts = sorted((batch.watermark_ps, batch.channel) for batch in openings if batch.watermark_ps is not None)
+    if not starts:
+        return 0
+    first_ps, target = starts[0][0], starts[0][1].target
+    tags = [(at, channel) for at, channel in starts if channel.target == target and channel.address.topic == Topic.TAGS]
+    station = next((channel.terminal for _, channel in tags if channel.terminal != target), None)
+    if all(channel.terminal != target for _, channel in tags):
+        return first_ps
+    return max(at for at, channel in tags if channel.terminal in (station, target))
+
+
 class Pace:
     """When each batch is due on the wall clock: as its last tag happens, with the silences cut short."""
 
-    def __init__(self, speed: float | None) -> None:
-        self._speed = speed
+    def __init__(self, speed: float | None, openings: Sequence[Batch]) -> None:
+        self.speed, self._start_ps = speed, _start_ps(openings)
         self._due_s = 0.0
         self._reached_ps: int | None = None
 
     def wait_s(self, timed: Timed) -> float:
-        if not self._speed or not isinstance(timed.item, Batch):
+        if not self.speed or not isinstance(timed.item, Batch):
             return 0.0
         if self._reached_ps is None:
+            if timed.due_ps < self._start_ps:
+                return 0.0
             self._reached_ps, self._due_s = timed.first_ps, time.monotonic()
         silence_ps = timed.first_ps - self._reached_ps
         if silence_ps > (_SILENCE_OF_POINTS_PS if timed.item.channel.kind == Kind.POINTS else _SILENCE_PS):
-            self._due_s += min(silence_ps / PS / self._speed, _SKIP_S)
+            self._due_s += min(silence_ps / PS / self.speed, _SKIP_S)
             self._reached_ps = timed.first_ps
-        self._due_s += max(timed.due_ps - self._reached_ps, 0) / PS / self._speed
+        self._due_s += max(timed.due_ps - self._reached_ps, 0) / PS / self.speed
         self._reached_ps = max(self._reached_ps, timed.due_ps)
         return self._due_s - time.monotonic()

@@ -10,12 +10,12 @@ from lighttime.stream.sources.merge import Pace, Timed, next_group
 async def play(
     timed: Iterator[Timed],
     send: Callable[[Sequence[Output]], Awaitable[None]],
-    speed: float | None,
+    pace: Pace,
     sent: Callable[[int], None],
 ) -> None:
     """Files are read in another thread. `sent` is told how many rows have gone in all."""
-    pace, rows = Pace(speed), 0
-    while group := await asyncio.to_thread(next_group, timed, 8 if speed else 256):
+    rows = 0
+    while group := await asyncio.to_thread(next_group, timed, 8 if pace.speed else 256):
         outputs: list[Output] = []
         for each in group:
             if (wait_s := pace.wait_s(each)) > 0:

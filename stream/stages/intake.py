@@ -42,9 +42,7 @@ class IntakeStage(Stage):
 
     def __init__(self, routes: Routes, topics: Topics) -> None:
         self._routes, self._topics = routes, topics
-        self.inputs = tuple(
-            each for topic in (Topic.CONTEXT, Topic.TAGS, Topic.ARCHIVE) for each in topics.whole(topic)
-        )
+        self.inputs = (*topics.whole(Topic.CONTEXT), *topics.whole(Topic.TAGS), *topics.whole(Topic.ARCHIVE))
 
     def step(self, messages: Sequence[Message], drained: Collection[Address]) -> list[Output]:
         return [output for message in _in_order_sent(messages) if (output := self._judge(message))]
@@ -76,6 +74,8 @@ class IntakeStage(Stage):
         place = Address(address.topic, partition=self._topics.partition(address))
         if dated is payload and (channel, address.key, place) == (batch.channel, message.key, message.address):
             return None
+        if isinstance(dated.data, tuple):
+            dated = replace(dated, data=tuple(map(self._routes.respelt_point, dated.data)))
         return address, replace(dated, channel=channel)
 
     def _reject(self, message: Message, reason: str, why: str) -> Output:

@@ -198,7 +198,7 @@ class LegFeed:
             if current.closing and complete:
                 self._close(current)
                 return
-            moved = bool(following and not current.closing and cursor.queue)
+            moved = bool((leading or following) and not current.closing and cursor.queue)
 
     def _is_alone(self, current: _Pass) -> bool:
         return current.of_ranges or bool(current.problem)
@@ -210,7 +210,7 @@ class LegFeed:
     def _leading_limit_ps(self, current: _Pass) -> int | None:
         if self._is_alone(current) or self._far_end_is_over(current):
             return None
-        if (far_ps := self.follow.frontier_ps) is None:
+        if (far_ps := self.follow.watermark_ps) is None:
             return current.first_ps
         return far_ps - self._shift_now_ps(current) + self._reach.margin_ps + _SHORT_PS * self.follow.paused
 
@@ -251,9 +251,9 @@ class LegFeed:
             assert self._pass is not None
             if isinstance(each, Pairs):
                 self._pass.pairs += len(each)
-            elif isinstance(each, Notice) and each.reason == "no_prediction":
+            elif isinstance(each, Notice) and each.reason == "not_covered":
                 message = f"{self._pass.origin}: {each.message}".removeprefix(": ")
-                each = each.model_copy(update={"reason": "not_covered", "message": message})
+                each = each.model_copy(update={"message": message})
             self._made.append(each)
 
     def _close(self, current: _Pass) -> None:

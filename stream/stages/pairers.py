@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 from lighttime.core.arrays import Snapshot
 from lighttime.core.campaign.links import Link
@@ -11,11 +11,9 @@ from lighttime.core.records.base import Notice
 from lighttime.core.records.batches import Pairs
 from lighttime.core.records.legs import Leg
 from lighttime.core.records.locks import LockReport
+from lighttime.filters.pairing.pairer import Pairer
 from lighttime.stream.messages import Address, Batch, Message, ranges_channel, tag_channels
 from lighttime.stream.stages.cursor import Piece, joined_ranges, joined_tags
-
-if TYPE_CHECKING:
-    from lighttime.filters.pairing.pairer import Pairer
 
 Paired: TypeAlias = Pairs | LockReport | Notice
 
@@ -81,10 +79,8 @@ class Pairers:
             made += self.feed(series, pieces, state["watermarks_ps"][series])
         return made
 
-    def _pairer(self, archived: bool) -> "Pairer":
+    def _pairer(self, archived: bool) -> Pairer:
         if archived not in self._pairers:
-            from lighttime.filters.pairing.pairer import Pairer  # a replay of normal points does without
-
             link, delay = self._link, self._scene.delay_model(self._leg)
             self._pairers[archived] = Pairer(self._leg, link.pairing, delay, link.pass_gap_s, archived)
         return self._pairers[archived]

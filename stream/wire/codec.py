@@ -121,8 +121,9 @@ def _record(fields: dict[str, Any]) -> Payload:
     for leg in (leg for point in points for leg in point.legs):
         if max(abs(leg.fire_ps), abs(leg.delay_ps)) > _LATEST_PS:
             raise WireError("a point's time lies more than a century from the year 2000")
-        for context in filter(None, (leg.header, leg.weather)):
-            _check_context(context, ())
+        _check_context(leg.header, ())
+        if leg.weather:
+            _check_context(leg.weather, ())
     return Batch(header.channel, tuple(sorted(points, key=lambda point: point.time_ps)), *header.fields())
 
 
