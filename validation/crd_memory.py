@@ -42,7 +42,7 @@ def write_dense_pass(path: Path, count: int) -> None:
 
 def peak_mb(path: Path, out: Path) -> float:
     command = [Path(sys.executable).with_name("lighttime"), "replay", path, *_MODELS, "--no-report", "--out", out]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status or "\n11 " not in (out / "normal_points.np2").read_text():
         raise RuntimeError(f"the replay of {path} gave no normal points")

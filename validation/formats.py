@@ -63,7 +63,7 @@ class Peer(Orekit):
 
     def states(self, path: Path) -> list[Any]:
         files, parsers = self.org.files, self.org.files.ccsds.ndm.ParserBuilder().withMu(1.0)
-        parser = {Format.CPF: files.ilrs.CPFParser, Format.SP3: files.sp3.SP3Parser}.get(detect(path))
+        parser: Any = {Format.CPF: files.ilrs.CPFParser, Format.SP3: files.sp3.SP3Parser}.get(detect(path))
         satellites = (parser() if parser else parsers.buildOemParser()).parse(self.source(path)).getSatellites()
         return [state for one in satellites.values() for part in one.getSegments() for state in part.getCoordinates()]
 

@@ -12,6 +12,7 @@ from lighttime.core.arrays import Floats
 from lighttime.core.errors import InputError
 
 _MAX_SEGMENTS = 100_000
+_SUMMARY_SHAPES = {struct.pack(f"{order}ii", 2, integers) for order in "<>" for integers in (5, 6)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,9 @@ def read_daf(path: Path) -> list[Segment]:
     """The segments of an SPK or a binary PCK in file order, in which the later of two takes precedence."""
     try:
         with path.open("rb") as file:
+            file.seek(8)
+            if file.read(8) not in _SUMMARY_SHAPES:  # jplephem would allocate whatever they say
+                raise ValueError("its summaries are not those of either")
             daf = DAF(file)
             if (daf.nd, daf.ni) not in ((2, 5), (2, 6)) or daf.locidw not in (b"DAF/SPK", b"DAF/PCK", b"NAIF/DAF"):
                 raise ValueError(f"its type is {daf.locidw.decode('ascii', 'replace')}")

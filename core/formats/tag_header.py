@@ -234,6 +234,8 @@ def open_tags(path: Path) -> TagFile:
     numbers = {key: value for key, value in keys.items() if isinstance(value, float)}
     if 0 < len(missing := [key for key in _WEATHER if key not in numbers]) < len(_WEATHER):
         raise InputError(f"the weather lacks `{missing[0]}`; give all three of its keys or none", path, layout.line - 1)
+    if layout.channel < 0 and "event" not in keys and "channel" in table.names and len({*table.column("channel")}) > 1:
+        warn(f"{path}:{table.line}: all channels are read as one; to part them, name them `fire` and `detection`")
     day = keys.get("date")
     return TagFile(
         path=Path(path),

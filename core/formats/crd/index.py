@@ -91,7 +91,10 @@ class _Indexer:
             self.setup = Setup(0 if kind == "H1" else self.setup.version)
 
     def _read_record(self, kind: str, fields: list[str], offset: int) -> None:
-        if self.open and kind in ("H1", "H2", "H3", "H4", "H9"):
+        if self.open and kind == "H9":
+            warn(f"{self.path}:{self.line}: the last session has no H8, and is taken to end here")
+            self._read_record("H8", fields, offset)
+        elif self.open and kind in ("H1", "H2", "H3", "H4"):
             self.refuse(f"an {kind} comes before the H8 that should end the session", self.line)
         self.ended = kind == "H9"
         if kind == "H1":

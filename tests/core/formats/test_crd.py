@@ -238,6 +238,16 @@ def test_a_truncated_file_keeps_its_whole_sessions_and_says_so(tmp_path, packed)
     assert ("truncated" in problem.reason, shots_of(found), archive.dropped > 100) == (True, SHOTS, True)
 
 
+def test_a_pass_beyond_the_leap_second_table_warns_and_says_how_to_update(read):
+    with pytest.warns(DataWarning, match="pip install --upgrade astropy-iers-data"):
+        read(crd().replace("2016 02 13", "2090 02 13"))
+
+
+def test_h9_ends_a_session_that_lacks_its_h8(read):
+    with pytest.warns(DataWarning, match=":12: the last session has no H8"):
+        assert shots_of(read(crd().replace("H8\n", ""))) == SHOTS
+
+
 def test_more_configurations_than_the_limit_are_refused(tmp_path):
     records = [line for k in range(33) for line in ranges_at(57_601 + k, configuration=f"c{k}")]
     assert "limit of 32" in index_archive(saved(tmp_path, crd(*records))).problems[0].reason

@@ -4,6 +4,7 @@ import gzip
 import os
 import random
 import re
+import struct
 
 import pytest
 
@@ -11,6 +12,7 @@ from lighttime.core.errors import InputError
 from lighttime.core.formats.archive import index_archive
 from lighttime.core.formats.crd.full_rate import write_full_rate
 from lighttime.core.formats.crd.writer import write_normal_points
+from lighttime.core.formats.daf import read_daf
 from lighttime.core.formats.describe import describe
 from lighttime.core.formats.detect import ARCHIVES, PREDICTIONS, Format, detect
 from lighttime.core.formats.predictions import read_predictions
@@ -130,6 +132,29 @@ def test_a_mutated_file_gives_a_result_or_a_clear_error(tmp_path, name):
 @pytest.mark.parametrize(("name", "cut"), REAL_SAMPLES)
 def test_a_mutated_real_file_gives_a_result_or_a_clear_error(tmp_path, data, name, cut):
     survives(tmp_path, re.sub(cut, b"", (data / name).read_bytes()))
+
+
+def test_a_mutated_binary_kernel_gives_a_result_or_a_clear_error(tmp_path):
+    import spiceypy
+
+    handle = spiceypy.spkopn(str(source := tmp_path / "kernel"), "made up", 0)
+    spiceypy.spkw02(handle, 401, 499, "J2000", 0.0, 200.0, "moon", 100.0, 2, 1, [1.0] * 12, 0.0)
+    spiceypy.spkcls(handle)
+    content, rng, refused = source.read_bytes(), random.Random(1), 0
+    # The file record, the summaries and the coefficients; the rest is padding.
+    places = [*range(8, 96, 4), *range(1024, 1088, 4), *range(3072, 3232, 8)]
+    patches = [struct.pack("<i", n) for n in (-1, 0, 1, 2, 2**31 - 1)]
+    patches += [struct.pack("<d", x) for x in (-1, 0, 0.5, 2, 1e9, 1e300, float("nan"), float("inf"))]
+    for count in range(MUTATIONS):
+        at, patch = rng.choice(places), rng.choice(patches)
+        end = rng.randrange(len(content)) if rng.random() < 0.1 else None
+        (path := tmp_path / f"mutant{count}").write_bytes((content[:at] + patch + content[at + len(patch) :])[:end])
+        try:
+            describe(path)
+            assert all(segment.chebyshev()[2].size for segment in read_daf(path) if segment.is_chebyshev)
+        except InputError:
+            refused += 1
+    assert 0 < refused < MUTATIONS
 
 
 @pytest.mark.parametrize(

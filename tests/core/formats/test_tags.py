@@ -89,6 +89,11 @@ def test_a_channel_column_parts_fires_from_detections(read):
     assert read(text, Event.DETECTION) == [fire_ps + 100 * PS for fire_ps in FIRES_PS]
 
 
+def test_numbered_channels_that_may_be_fires_and_detections_get_a_warning(read):
+    with pytest.warns(DataWarning, match=":1: all channels are read as one"):
+        assert read("channel,seconds\n1,0.5\n2,0.75\n") == [PS // 2, 3 * PS // 4]
+
+
 def test_tags_out_of_order_are_sorted_and_keep_their_rows(tmp_path):
     tags, rows = read_tags(saved(tmp_path, f"{KEYS}seconds\n{TIMES[1]}\n\n{TIMES[0]}\n{TIMES[2]}\n"))
     assert (readings(tags), rows.tolist()) == (FIRES_PS, [1, 0, 2])
