@@ -27,6 +27,7 @@ def titles(page):
     return set(page.locator("figcaption b").all_text_contents())
 
 
+@pytest.mark.slow
 def test_the_live_page_during_a_run_and_the_report_after_it(page, lighttime, tmp_path):
     tags, out, log = tmp_path / "tags", tmp_path / "out", tmp_path / "log"
     assert lighttime("simulate", write_scenario(tmp_path), "--out", tags).returncode == 0

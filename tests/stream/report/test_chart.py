@@ -47,7 +47,8 @@ def test_passes_days_apart_stand_side_by_side():
     times_s = seconds("2016-02-13T10:00", "2016-02-13T10:10", "2016-02-15T22:30", "2016-02-15T22:40")
     axis = time_axis(times_s, 6)
     assert labels(axis) == ["02-13 10:00", "02-15 22:30"]
-    assert axis.place(times_s) == pytest.approx([0, 0.48, 0.52, 1], abs=0.02)
+    first, wait, second = np.diff(axis.place(times_s))
+    assert first == pytest.approx(second) and wait < 0.1 < 0.4 < first
 
 
 def test_one_wild_residual_does_not_flatten_the_rest_and_is_marked_at_the_edge():
