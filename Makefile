@@ -39,10 +39,6 @@ $(VENV)/.run: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check -e .
 	@touch $@
 
-$(VENV)/.test $(VENV)/.# A local broker at 127.0.0.1:9092, until Ctrl-C. BROKERS=3 starts three.
-kafka:
-	$(PYTHON) -m deploy.kafka.local --brokers $(or $(BROKERS),1)
-
-lint: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check -e ".[$*]"
 	@touch $@ $(VENV)/.run
