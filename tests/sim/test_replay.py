@@ -1,0 +1,50 @@
+"""Simulated folders through the whole processor."""
+
+import numpy as np
+import pytest
+
+from tests.sim.building import variant
+from validation import two_way
+from validation.scenarios import trial
+
+pytestmark = pytest.mark.filterwarnings("ignore:no ocean loading")
+
+PAIRING = {"delay_error_s": 6e-3, "rate_error": 1e-8, "precision_s": 50e-12}
+LINK = {"station": "grasse", "target": "lander", "pairing": PAIRING, "normal_points": {"bin_s": 10}}
+FAINT = {f"simulation/terminals/{name}/detector/max_photons": 0.3 for name in ("grasse", "matera", "lander")}
+
+
+def short(link, changes=()):
+    simulation = {"simulation/duration_s": 90, "simulation/passes": {}, "estimation/noise_floor_m": 0.001}
+    return variant("three-stations", {"links": [LINK | link], **simulation, **FAINT, **dict(changes)})
+
+
+STATION = "simulation/terminals/grasse/laser"
+ECHO = {"simulation/terminals/lander/laser/rate_hz": 1000, "simulation/terminals/grasse/laser/rate_hz": 50}
+CODE = {f"{STATION}/jitter_s": 0, f"{STATION}/code_positions": 16, f"{STATION}/code_step_s": 1e-6}
+CASES = {
+    "down": short({"mode": "down"}),
+    "echo": short({"mode": "echo"}, ECHO),
+    "three-way": short({"mode": "three-way", "receiver": "matera"}),
+    "coded": short({"mode": "up"}, CODE),
+    "system delay": short({"mode": "two-way"}, {"stations/grasse/system_delay_s": 80e-9}),
+    "undated": short({"mode": "two-way"}, {"targets/lander/clock/origin": "2018-05-05T11:05:00"}),
+    "lageos": variant("lageos", {"simulation/start": "2024-03-20T11:28:00", "simulation/duration_s": 240}),
+    "lunar-orbiter": variant("lunar-orbiter", {"simulation/duration_s": 300}),
+}
+
+
+@pytest.mark.filterwarnings("ignore:the link from yarragadee")
+@pytest.mark.parametrize("name", CASES)
+def test_the_pulses_are_paired_and_the_errors_agree_with_the_sigmas(name):
+    done = trial(CASES[name], 1)
+    assert done.outcome.counts["pairs"] == pytest.approx(done.pulses, rel=0.02)
+    assert np.abs(list(done.error_sigmas.values())).max() < 3.5
+    assert np.mean(done.nis) < 2
+
+
+def test_a_half_hour_pass_gives_millimetre_ranges_and_picosecond_clock_offsets():
+    errors = two_way.measure()
+    assert errors.points == 30
+    assert errors.range_mm < 1
+    assert max(errors.offset_ps, errors.filtered_offset_ps) < 10
