@@ -23,7 +23,7 @@ class Passes(Section):
     """Which of the time in view is used."""
 
     longest_s: Annotated[float, Field(ge=1)] | None = None
-    shortest_s: Annotated[float, Field(ge=1)] = 10.0
+    shortest_s: Annotated[float, Field(ge=1)] = 1.0
     every_s: Annotated[float, Field(ge=1)] | None = None  # a link takes only its first chance in each such period
     take_turns: bool = False  # a target serves one link at a time
 

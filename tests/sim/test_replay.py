@@ -22,14 +22,17 @@ def short(link, changes=()):
 STATION = "simulation/terminals/grasse/laser"
 ECHO = {"simulation/terminals/lander/laser/rate_hz": 1000, "simulation/terminals/grasse/laser/rate_hz": 50}
 CODE = {f"{STATION}/jitter_s": 0, f"{STATION}/code_positions": 16, f"{STATION}/code_step_s": 1e-6}
+TRAIN = {"semi_train_pulses": 5, "semi_train_spacing_s": 7e-9}
 CASES = {
     "down": short({"mode": "down"}),
     "echo": short({"mode": "echo"}, ECHO),
     "three-way": short({"mode": "three-way", "receiver": "matera"}),
     "coded": short({"mode": "up"}, CODE),
+    "semi-train": short({"mode": "up", "pairing": PAIRING | TRAIN}, {f"{STATION}/{k}": v for k, v in TRAIN.items()}),
     "system delay": short({"mode": "two-way"}, {"stations/grasse/system_delay_s": 80e-9}),
     "undated": short({"mode": "two-way"}, {"targets/lander/clock/origin": "2018-05-05T11:05:00"}),
     "lageos": variant("lageos", {"simulation/start": "2024-03-20T11:28:00", "simulation/duration_s": 240}),
+    "megahertz": variant("megahertz", {"simulation/duration_s": 1}),
     "lunar-orbiter": variant("lunar-orbiter", {"simulation/duration_s": 300}),
 }
 
