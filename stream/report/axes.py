@@ -95,7 +95,7 @@ def time_axis(times_s: Floats, most: int) -> Axis:
     if _stamp(times_s[-1])[:10] != _stamp(times_s[0])[:10]:
         label += f" to {_stamp(times_s[-1])[:10]}"
     if not 0 < len(gaps) < 3 * most or waits_s[gaps].sum() < span_s / 2:
-        margin_s = max(0.015 * span_s, 0.5 if span_s else 5.0)
+        margin_s = 0.015 * span_s if span_s > 1 else 1.0
         low, high = times_s[0] - margin_s, times_s[-1] + margin_s
         return Axis(lambda values: (values - low) / (high - low), _time_ticks(low, high, most), label)
     starts, ends = times_s[np.r_[0, gaps + 1]], times_s[np.r_[gaps, -1]]

@@ -63,8 +63,8 @@ def pass_table(outcome: Outcome, passes: Sequence[PassSummary]) -> Html:
     ]
     return section(
         "Passes",
-        table((*headings, "Single-shot RMS", *BIAS_HEADINGS), rows, words=5),
-        note("Lengths are one-way. Biases are against the orbit that all other passes give.") if rows else Html(),
+        table((*headings, "Single-shot RMS, one-way", *BIAS_HEADINGS), rows, words=5),
+        note("Biases are against the orbit that all other passes give.") if fitted.total() > len(fitted) else Html(),
         row(*point_charts([leg for point in outcome.points for leg in point.legs], HALF)),
     )
 
