@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import chi2
 
 from tests.sim.building import variant
 from validation import two_way
@@ -43,7 +44,7 @@ def test_the_pulses_are_paired_and_the_errors_agree_with_the_sigmas(name):
     done = trial(CASES[name], 1)
     assert done.outcome.counts["pairs"] == pytest.approx(done.pulses, rel=0.02)
     assert np.abs(list(done.error_sigmas.values())).max() < 3.5
-    assert np.mean(done.nis) < 2
+    assert sum(done.nis) < chi2.ppf(0.999, len(done.nis))
 
 
 def test_a_half_hour_pass_gives_millimetre_ranges_and_picosecond_clock_offsets():
