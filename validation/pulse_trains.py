@@ -76,7 +76,7 @@ class Trains:
     def noise_in_gate(self) -> float:
         """How many noise detections are expected within five sigma of an arrival, where nothing can tell them."""
         recipe = self.recipe
-        share = 1 / recipe.gate_s if recipe.gate_s else recipe.fire_hz * recipe.semi_train[0]
+        share = (1 / recipe.gate_s if recipe.gate_s else recipe.fire_hz) * recipe.semi_train[0]
         return recipe.noise_hz * recipe.duration_s * share * 10 * recipe.precision_s
 
 

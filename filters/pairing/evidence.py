@@ -96,7 +96,7 @@ class Fit:
         Noise may be gated or clumped, so the line must also stand out within each of several narrower strips.
         """
         band = 4 * self.line.width
-        bends = 1 + 2 * min(self.bend, 16 * band) / band
+        bends = 1 + 2 * self.bend / band
         # Lines overlap, and their width is chosen too: so there are more trials than bands.
         worst = log_poisson_tail(self.core, band * self.noise) + log(
             16 * (1 + offsets / band) * (1 + slopes / band) * bends

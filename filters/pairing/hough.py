@@ -13,6 +13,7 @@ from lighttime.core.arrays import Floats, Ints
 from lighttime.core.jit import kernel
 
 COUNT, OFFSET, SLOPE, WIDTH, SCORE = range(5)
+OVERHEAD = 4  # the work of gathering and narrowing down, in slopes
 _FOLLOWED = 4  # cells of each slab that are narrowed down
 _LARGEST_TABLE = 2**22
 _FEWEST = 4
@@ -100,13 +101,14 @@ def scan(
     widest: float,
     slopes: int,
     found: Floats,
-) -> None:
+) -> int:
     """Fill `found` with the best cells among all differences of a detection and an arrival.
 
     The differences are taken a slab at a time, between the falling `edges`, so that the work stays in the cache.
     `cursors` holds each detection's first arrival in reach. Up to `slopes` slopes are tried where points crowd.
+    Returns the work done.
     """
-    room = 0
+    room, work = 0, 0
     points, near, bins, table = np.empty((2, 0)), np.empty((2, 0)), np.empty(0, np.int64), np.zeros(0, np.int32)
     cells, limits, margin = np.empty((_FOLLOWED, 5)), np.empty(3), steepest + 2 * finest
     for slab in range(len(edges) - 1):
@@ -135,6 +137,7 @@ def scan(
         most, where, crowd = _fullest(points[0], points[1], count, 0.0, max(2 * steepest, finest), table, bins)
         tried = int(min(slopes, ceil(2 * steepest / finest), 3 + 4 * crowd))
         width = max(2 * steepest / max(tried, 1), finest)
+        work += count * (tried + OVERHEAD)
         if tried <= 1:
             _keep(cells, COUNT, float(most), where, 0.0, width, 0.0)
         for step in range(tried if tried > 1 else 0):
@@ -147,3 +150,4 @@ def scan(
                 points[0], points[1], count, cells[row], limits, table, bins, near
             )
             _keep(found, SCORE, held, offset, slope, width, score)
+    return work

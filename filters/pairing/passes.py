@@ -20,7 +20,7 @@ from lighttime.filters.pairing.search import Search
 from lighttime.filters.pairing.shots import OFF_TRACK, RESIDUAL, Shots
 from lighttime.filters.pairing.sources import RangeSource, Source
 from lighttime.filters.pairing.span import Line
-from lighttime.filters.pairing.tracker import WIDEST_SIGMAS, Tracker
+from lighttime.filters.pairing.tracker import NARROWEST_SIGMAS, WIDEST_SIGMAS, Tracker
 from lighttime.filters.pairing.window import Sighting, Window, window
 
 Result: TypeAlias = Pairs | LockReport | Notice
@@ -76,11 +76,11 @@ class Pass:
         semi_train = self._settings.semi_train_pulses * self._settings.semi_train_spacing_s * PS
         return self._source.reach(end_ps, high + semi_train + 2 * _LOOK_BESIDE_PS)
 
-    def earliest_detection(self, end_ps: int) -> int:
+    def earliest_detection(self, end_ps: int, offset: float | None = None) -> int:
         """Earlier detections belong to no fire that is still undecided. `end_ps` ends a block with fires."""
         first_ps = self._source.fires.first_from(self.progress.held_ps)
         first_ps = end_ps - 1 if first_ps is None else min(first_ps, end_ps - 1)
-        return self._source.reach(first_ps + 1, self.window(end_ps).low) - 1
+        return self._source.reach(first_ps + 1, self.window(end_ps).low if offset is None else offset) - 1
 
     def work(self, start_ps: int, end_ps: int) -> list[Result]:
         """Work on a block, which holds fires and lies within one piece of the prediction."""
@@ -138,7 +138,10 @@ class Pass:
 
     def _look(self, last: bool) -> None:
         progress, end_ps = self.progress, self.progress.cursor_ps
-        self._search = search = self._search or Search(self.earliest_detection(end_ps), progress.attempts)
+        if not self._search:  # leave out the detections of a lost track, whose fires are gone
+            lost = self._tracker and self._tracker.sighting.offset + NARROWEST_SIGMAS * self._tracker.sigma
+            self._search = Search(self.earliest_detection(end_ps, lost), progress.attempts)
+        search = self._search
         bounds = self.window(end_ps)
         lock = search.advance(self._source, self._settings, bounds, (progress.held_ps, end_ps), progress.block_ps, last)
         progress.attempts = search.attempts

@@ -1,6 +1,6 @@
 """When to try for a lock, over which span, and with how much work."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import log
 
 from lighttime.core.campaign.pairing import Pairing
@@ -9,12 +9,14 @@ from lighttime.filters.pairing.acquisition import Attempt, Lock
 from lighttime.filters.pairing.curve import TICK_PS
 from lighttime.filters.pairing.evidence import FEWEST
 from lighttime.filters.pairing.sources import Source
+from lighttime.filters.pairing.span import Effort
 from lighttime.filters.pairing.window import Window
 
-# Work is counted in points times slopes, about 3 ns each, and never in time: results must not depend on the machine.
-_WORK_PER_S = 1.5e7
-_MOST_WORK = 1e8
-_MOST_MATCH_WORK = 4e8
+_SCAN_WORK_PER_S = 2.4e7  # of the span
+_MOST_SCAN_WORK = 1.2e8
+_MATCH_WORK, _LEAST_MATCH_WORK = 5e8, 2e6
+_WORK_PER_TICK = 2e5  # for each length of span, in the long run
+_LONGEST_REST_TICKS = 40 * PS // TICK_PS
 _LONGEST_TICKS = 4096 * PS // TICK_PS
 
 
@@ -29,6 +31,9 @@ class Search:
     attempts: int  # in this pass; they share its false-lock probability
     ticks: int = 0
     ambiguous_until: int = -1
+    # For each length of span, the tick until which it only glances, having scanned or matched at great cost.
+    scan_rests: list[int] = field(default_factory=lambda: [0] * (_LONGEST_TICKS.bit_length() + 1))
+    match_rests: list[int] = field(default_factory=lambda: [0] * (_LONGEST_TICKS.bit_length() + 1))
 
     @property
     def ambiguous(self) -> bool:
@@ -60,11 +65,16 @@ class Search:
             return None
         self.attempts += 1
         share = 1 / (2 * self.attempts * (1 + log(self.attempts)) ** 2)  # these sum to less than 1
-        work = min(_WORK_PER_S * ticks * TICK_PS / PS, _MOST_WORK)
-        match_work = _MOST_MATCH_WORK if ticks > self.ticks else 4 * work
+        level = ticks.bit_length()
+        scan_work = min(_SCAN_WORK_PER_S * ticks * TICK_PS / PS, _MOST_SCAN_WORK)
+        scanning = Effort(scan_work if self.ticks >= self.scan_rests[level] else 0.0)
+        matching = Effort(_MATCH_WORK if self.ticks >= self.match_rests[level] else _LEAST_MATCH_WORK)
         log_limit = log(settings.false_lock_probability * share)
-        attempt = Attempt(span, window, settings.precision_s * PS, log_limit, work, match_work)
+        attempt = Attempt(span, window, settings.precision_s * PS, log_limit, scanning, matching)
         lock = attempt.run()
+        for rests, effort in ((self.scan_rests, scanning), (self.match_rests, matching)):
+            if self.ticks >= rests[level]:
+                rests[level] = self.ticks + min(int(effort.spent / _WORK_PER_TICK), _LONGEST_REST_TICKS)
         if attempt.ambiguous:
             self.ambiguous_until = max(self.ambiguous_until, self.ticks + 2 * ticks)
         return lock and Lock(lock.span, lock.fit, lock.log_chance - log(share))

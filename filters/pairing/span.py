@@ -13,6 +13,18 @@ from lighttime.filters.pairing import hough
 _CELLS = 12
 
 
+@dataclass(slots=True)
+class Effort:
+    """Work is counted in points times slopes, a few nanoseconds each. Timing it would make results vary."""
+
+    allowed: float
+    spent: float = 0.0
+
+    @property
+    def left(self) -> float:
+        return max(self.allowed - self.spent, self.allowed / 8)
+
+
 @dataclass(frozen=True, slots=True)
 class Line:
     """Residual in picoseconds against time in seconds: a parabola about `time_s`, and a width like a sigma."""
@@ -77,6 +89,16 @@ class Span:
     def half_s(self) -> float:
         return max(float(self.times_s[-1] - self.times_s[0]) / 2, 1e-9)
 
+    @property
+    def curvature(self) -> float:
+        """How fast the rate of the predicted delay changes, per second."""
+        if len(self.fires) < 3:
+            return 0.0
+        rows = [0, len(self.fires) // 2, -1]
+        steps = np.maximum(np.diff(self.fires[rows]), 1)
+        rates = np.diff(self.arrivals[rows]) / steps
+        return float(abs(rates[1] - rates[0]) / (steps.sum() / 2e12))
+
     def without(self, rows: Ints) -> Self:
         left = np.ones(len(self), bool)
         left[rows] = False
@@ -91,18 +113,20 @@ class Span:
         rows = np.repeat(rows, counts)
         return Strip(rows, pulses, shifted[rows] - self.arrivals[pulses])
 
-    def lines(self, around: Line, low: float, high: float, rate: float, widest: float, work: float) -> list[Line]:
+    def lines(
+        self, around: Line, low: float, high: float, rate: float, widest: float, work: float, effort: Effort
+    ) -> list[Line]:
         """The most striking lines, best first, from `low` to `high` off `around` and within `rate` of its rate.
 
-        They are at least as wide as `around`, and at most `widest`. `work` bounds points times slopes.
+        They are at least as wide as `around`, and at most `widest`. About `work` at most is spent.
         """
         steepest, finest = rate * self.half_s, 3 * around.width
         margin = steepest + 2 * finest
         slabs = max(1, int((high - low) / max(8 * margin, max(1, 64 / len(self)) / self.density)))
-        slopes = max(1, int(work / (len(self) * self.density * (high - low + 2 * margin * slabs))))
+        slopes = max(1, int(work / (len(self) * self.density * (high - low + 2 * margin * slabs))) - hough.OVERHEAD)
         shifted = self.detections - around.at(self.times_s)
         found = np.full((_CELLS, 5), -np.inf)
-        hough.scan(
+        effort.spent += hough.scan(
             (self.times_s - self.middle_s) / self.half_s,
             shifted,
             self.arrivals,
