@@ -38,7 +38,7 @@ def test_the_live_page_during_a_run_and_the_report_after_it(page, lighttime, tmp
         url = announced(run, log, r"Live page at (\S+)")
         page.goto(url)
         page.wait_for_selector(".leg .state.locked")
-        paired = page.locator("[data-series=paired]").first
+        paired = page.locator("section", has_text=f"lander → {STATION}").locator("[data-series=paired]").first
         first = int(paired.get_attribute("data-count"))
         while int(paired.get_attribute("data-count")) <= first:
             assert run.poll() is None, "no more points arrived"

@@ -61,13 +61,17 @@ def test_prometheus_scrapes_a_campaign_and_every_query_of_the_dashboard_has_data
             "kafka:19092": stack.enter_context(Cluster(tmp_path / "kafka")).servers,
             "/data": tmp_path,
             "${SCENARIO:-mars-lander}": write_scenario(tmp_path),
-            "${SPEED:-1}": 40,
+            "${SPEED:-1}": 30,
         }
         command = {
             name: [replaced(word, local) for word in SERVICES[name]["command"]]
             for name in ("scenario", "processor", "simulator")
         }
         assert lighttime(*command["scenario"]).returncode == 0
+        # A worker that had to compile would then race through the pass between two scrapes.
+        assert (
+            lighttime("replay", tmp_path / "simulated", "--out", tmp_path / "first", "--metrics", "off").returncode == 0
+        )
         log = tmp_path / "processor.log"
         worker = stack.enter_context(started(log, "lighttime", *command["processor"], "--metrics", 0))
         target = announced(worker, log, r"Live page at http://(\S+)/")
