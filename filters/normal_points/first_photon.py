@@ -22,16 +22,17 @@ def first_photon_bias_ps(
     """
     photons = -log1p(-min(return_rate, _HIGHEST_RATE))  # Poisson: a pulse is missed with probability exp(-photons)
     if pulse_rms_ps is not None:
-        return _clipped_first_photon(photons, pulse_rms_ps, jitter_ps, clip_sigmas)[0]
+        return clipped_first_photon(photons, pulse_rms_ps, jitter_ps, clip_sigmas)[0]
     narrow, wide = 0.0, 3 * rms_ps + 1
     for _ in range(12):
         width = (narrow + wide) / 2
-        bias_ps, scatter_ps = _clipped_first_photon(photons, width, jitter_ps, clip_sigmas)
+        bias_ps, scatter_ps = clipped_first_photon(photons, width, jitter_ps, clip_sigmas)
         narrow, wide = (width, wide) if scatter_ps < rms_ps else (narrow, width)
     return bias_ps
 
 
-def _clipped_first_photon(photons: float, pulse_ps: float, jitter_ps: float, clip: float) -> tuple[float, float]:
+def clipped_first_photon(photons: float, pulse_ps: float, jitter_ps: float, clip: float) -> tuple[float, float]:
+    """The mean and RMS that are left after clipping, for so many photons in a pulse."""
     time_ps = np.linspace(-6.0, 6.0, 1201) * float(np.hypot(pulse_ps, jitter_ps))
     pulse = np.exp(-0.5 * (time_ps / pulse_ps) ** 2)
     pulse /= pulse.sum()

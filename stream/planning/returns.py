@@ -1,7 +1,7 @@
 """The photons that a pass will bring, and the normal points that they will make."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from math import ceil
 
 import numpy as np
@@ -13,10 +13,12 @@ from lighttime.core.records.legs import Direction, Leg
 from lighttime.core.records.points import LegPoint, NormalPoint
 from lighttime.filters.estimator.formal import PlannedPoint
 from lighttime.filters.normal_points.bins import bin_around
+from lighttime.filters.normal_points.first_photon import clipped_first_photon
 from lighttime.sim.schedule import Outlook, Pass, outlook
 from lighttime.sim.truth import Truth
 
 _SAMPLE_S, _FEWEST_SAMPLES, _MOST_SAMPLES = 15.0, 9, 65
+_SATURATED = 0.999
 _TWO_NODES_RAD, _THREE_NODES_RAD = 0.15, 0.5  # how far the geometry may turn within one rule of Gauss
 
 
@@ -113,7 +115,12 @@ def _leg_points(
     passages = 2 if leg.direction == Direction.ROUND_TRIP else 1
     flights_s, returns_hz, shots_s = own.at(times_s)
     counts = returns_hz * lengths_s
-    if (noise_m := truth.scenario.simulation.point_noise_m) is not None:
+    if (noise_m := truth.scenario.simulation.point_noise_m) is None:
+        pulse_shares = truth.optics(leg).pulse_rms_s / np.maximum(shots_s, 1e-15)
+        photons = -np.log1p(-np.minimum(returns_hz / own.fire_rate_hz, _SATURATED))
+        steps = np.column_stack([photons.round(1), pulse_shares.round(2)]).tolist()
+        shots_s = shots_s * [_narrowing(*each, settings.clip_sigmas) for each in steps]
+    else:
         counts = np.full(len(times_s), max(settings.min_count, 2.0)) * (lengths_s > 0)
         shots_s = passages * noise_m / C * np.sqrt(counts * settings.bin_s / np.maximum(lengths_s, 1e-9))
     wavelength_nm = truth.scenario.stations[leg.station].wavelength_nm
@@ -130,3 +137,10 @@ def _leg_points(
             LegPoint(leg=leg, fire_ps=fire_ps, delay_ps=passages * flight_ps, count=whole, rms_ps=rms_ps, header=header)
         )
     return points
+
+
+@lru_cache(maxsize=4096)
+def _narrowing(photons: float, pulse_share: float, clip_sigmas: float) -> float:
+    """A bin's RMS over that of single photons: the first of several comes more punctually, and tails are clipped."""
+    pulse = min(max(pulse_share, 0.02), 1.0)
+    return clipped_first_photon(photons, pulse, (1 - pulse**2) ** 0.5, clip_sigmas)[1]
