@@ -84,7 +84,9 @@ def decode_text(raw: Raw) -> Batch | Raw:
 def _json_object(data: bytes | bytearray, **options: Any) -> dict[str, Any]:
     """The fields of a JSON message of our format version, but for that version."""
     try:
-        fields = json.loads(data, **options)
+        fields = json.loads(data.decode("utf-8-sig"), **options)
+        if b"\\ud" in data or b"\\uD" in data:
+            json.dumps(fields, ensure_ascii=False).encode()  # half a surrogate pair could not be sent on
     except (ValueError, RecursionError) as error:
         raise WireError(f"it is neither a binary batch nor JSON ({error})") from None
     if not isinstance(fields, dict):

@@ -1,0 +1,153 @@
+"""Against a real broker. `python -m validation.streams` runs the same trials at full length."""
+
+import logging
+import shutil
+import signal
+
+import numpy as np
+import pytest
+
+from deploy.kafka.local import USER, Cluster, missing_tools
+from lighttime.core.campaign.streams import Kafka
+from lighttime.core.constants import PS
+from lighttime.core.errors import InputError
+from lighttime.core.formats.tags import open_tags, read_tags
+from lighttime.core.time.utc import day_start_ps, mjd_of
+from lighttime.stream.kafka.connection import Connection
+from lighttime.stream.messages import Topic
+from lighttime.stream.publisher import Publisher
+from lighttime.stream.tasks import run_quietly
+from validation.streams import arrivals, failures
+from validation.streams.cases import command
+from validation.streams.rig import Rig
+
+
+def need(*tools):
+    if missing := [*missing_tools(), *(tool for tool in tools if not shutil.which(tool))]:
+        pytest.skip(f"a real Kafka broker is needed, and these are not installed: {', '.join(missing)}")
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    need("openssl")
+    with Cluster(tmp_path_factory.mktemp("kafka"), password="correct-horse") as started:
+        yield started
+
+
+@pytest.fixture
+def rig(cluster, three_stations, tmp_path):
+    with Rig(three_stations, tmp_path, cluster.servers) as made:
+        yield made
+
+
+def test_a_real_pass_with_its_weather_and_prediction_runs_through_a_worker_for_each_stage(cluster, potsdam, tmp_path):
+    with Rig(potsdam, tmp_path, cluster.servers) as rig:
+        failures.undisturbed(rig)
+
+
+def test_late_and_repeated_telemetry_revises_the_estimates(rig):
+    arrivals.late_telemetry(rig, seed=2)
+
+
+def test_text_tags_from_kcat_are_processed_and_garbage_is_rejected(rig):
+    need("kcat")
+    arrivals.text_among_garbage(rig)
+
+
+def test_a_paused_worker_writes_nothing_when_it_wakes(rig):
+    failures.paused_worker(rig)
+
+
+def test_sasl_over_tls_works_and_a_wrong_password_is_named(rig, cluster):
+    arrivals.secured(rig, cluster.security)
+
+
+def test_a_password_reaches_no_log_and_a_strange_certificate_is_named(cluster, caplog, tmp_path):
+    security, file = cluster.security, tmp_path / "password"
+    file.write_text(f"{security.password}\n")
+    settings = Kafka(tls=True, username=USER, password_file=file)
+    with pytest.raises(InputError, match=r"is not trusted: self.signed certificate"):
+        run_quietly(Connection(f"127.0.0.1:{security.port}", settings).check())
+    caplog.set_level(logging.DEBUG)
+    trusting = settings.model_copy(update={"ca_file": security.certificate})
+    run_quietly(Connection(f"127.0.0.1:{security.port}", trusting).check())
+    assert "Authenticated" in caplog.text and security.password not in caplog.text
+
+
+def test_stations_publish_from_python_and_a_spacecraft_from_undated_files(rig, tmp_path):
+    campaign = rig.case.inputs.campaign
+    for station in campaign.stations:
+        with Publisher(rig.servers, station.upper(), "lander", rig.connection.settings) as publisher:
+            with pytest.raises(InputError, match="integer picoseconds"):
+                publisher.fires(0, np.array([0.5]))
+            with pytest.raises(InputError, match="pressure_hpa"):
+                publisher.weather("2025-02-20T16:00:00", 87_000, 278, 50)
+            for event, send in (("fire", publisher.fires), ("detection", publisher.detections)):
+                tags, _ = read_tags(rig.case.files[0] / f"{station}-lander-{event}.csv")
+                send(tags.epoch_s * PS + 7, tags.offsets_ps - 7)
+    for path in rig.case.files[0].glob("lander-*.csv"):
+        file = open_tags(path)
+        shift_s = (campaign.epoch - day_start_ps(mjd_of(file.day))) // PS
+        rows = (row.split(".") for row in path.read_text().splitlines()[file.layout.line - 1 :])
+        undated = "".join(f"{(int(whole) - shift_s) * PS + int(rest)}\n" for whole, rest in rows)
+        (tmp_path / path.name).write_text(f"# terminal: lander\n# event: {file.events[0]}\npicoseconds\n{undated}")
+    rig.start("publish", *tmp_path.glob("*.csv"), "--kafka", rig.servers).finish()
+    rig.last_worker().finish()
+    rig.check()
+    assert rig.read(Topic.REJECTS) == []
+
+    changed = tmp_path / "changed.toml"
+    changed.write_text(rig.case.campaign.read_text().replace("height_m = 1323.0", "height_m = 1324.0"))
+    refused = command("run", changed, "--kafka", rig.servers, **rig.variables)
+    assert refused.returncode == 2 and "`stations.grasse.height_m` was 1323.0 and is now 1324.0" in refused.stderr
+
+
+def test_an_absent_broker_is_reported(three_stations, tmp_path):
+    arrivals.absent_broker(Rig(three_stations, tmp_path))
+
+
+@pytest.mark.parametrize("servers", ["localhost", "localhost:port", "user:secret@localhost:9092", "a:1,"])
+def test_a_broker_that_is_badly_named_is_refused_without_repeating_it(servers):
+    with pytest.raises(InputError, match=r"^a broker is named as HOST:PORT, and several with commas between them$"):
+        Connection(servers)
+
+
+@pytest.mark.slow
+def test_killed_workers_are_taken_over(rig):
+    failures.killed_workers(rig, kills=4, seed=2)
+
+
+@pytest.mark.slow
+def test_a_killed_watcher_resumes(three_stations, tmp_path):
+    with Rig(three_stations, tmp_path) as rig:
+        failures.killed_watchers(rig, kills=4, seed=2)
+
+
+@pytest.mark.slow
+def test_a_second_worker_joins_and_the_first_leaves(rig):
+    failures.handover(rig)
+
+
+@pytest.mark.slow
+def test_the_only_broker_restarts(rig, cluster):
+    failures.broker_restart(rig, cluster)
+
+
+@pytest.mark.slow
+def test_sigterm_ends_a_worker_whose_broker_is_gone(rig, cluster):
+    rig.send(rig.case.batches()[:100])
+    worker = rig.worker("--out", rig.out)
+    worker.wait_for("tags_total")
+    cluster.stop(0, kill=True)
+    try:
+        worker.wait_to_say("does not answer")
+        worker.finish(signal.SIGTERM)
+    finally:
+        cluster.start(0)
+
+
+@pytest.mark.slow
+def test_the_leader_of_three_brokers_is_killed(three_stations, tmp_path):
+    need()
+    with Cluster(tmp_path / "cluster", brokers=3) as three, Rig(three_stations, tmp_path, three.servers) as rig:
+        failures.leader_killed(rig, three)

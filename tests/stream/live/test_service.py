@@ -1,0 +1,134 @@
+"""The live stages in this process, on a journal."""
+
+import asyncio
+import random
+import shutil
+from dataclasses import replace
+
+import pytest
+
+from lighttime.core.campaign.file import load_campaign
+from lighttime.core.link.scene import Scene
+from lighttime.stream.bus.interface import BusError
+from lighttime.stream.bus.journal import JournalSession, journal_bus
+from lighttime.stream.live import worker
+from lighttime.stream.live.on_folder import run_on_folder
+from lighttime.stream.live.service import Orders, Service
+from lighttime.stream.messages import CONTEXT, End, StageName, Unit
+from lighttime.stream.routes import Routes
+from lighttime.stream.sources.series import catalogue
+from lighttime.stream.stages import runner
+from lighttime.stream.units import units_of
+
+
+def fail_commits(monkeypatch, share, seed):
+    """Half of them before they take effect and half after, which their unit cannot tell apart."""
+    chance, commit, failures = random.Random(seed), JournalSession.commit, []
+
+    async def flaky(session, outputs, parts, oldest):
+        fails = bool(parts) and chance.random() < share
+        if not fails or chance.random() < 0.5:
+            await commit(session, outputs, parts, oldest)
+        if fails:
+            failures.append(session)
+            raise BusError("a commit failed")
+
+    monkeypatch.setattr(JournalSession, "commit", flaky)
+    monkeypatch.setattr(worker, "_RETRY_S", 0.0)
+    monkeypatch.setattr(runner, "_COMMIT_S", 0.0)
+    return failures
+
+
+def serve(case, path, batches, until_end=True, done=None):
+    async def main():
+        campaign = case.inputs.campaign
+        orders = Orders(campaign, until_end, lambda outcome: done and done(outcome) and orders.stop.set())
+        scene = Scene(campaign)
+        units = units_of(scene, orders.outlook)
+        async with journal_bus(path, {unit: make().inputs for unit, make in units.items()}) as bus:
+
+            async def membership(assign):
+                assign(set(units))
+                source = await bus.open(Unit(StageName.PAIR, "test"), [])
+                await source.commit(
+                    [(CONTEXT, r) for r in catalogue(case.inputs.data, Routes(campaign)).context], {}, {}
+                )
+                for batch in batches:
+                    await source.commit([(batch.channel.address, batch)], {}, {})
+                    await asyncio.sleep(0.003)
+                await asyncio.Future()
+
+            return await asyncio.wait_for(Service(orders, scene, bus, units).run(membership), 400)
+
+    return asyncio.run(main())
+
+
+@pytest.mark.parametrize("name", ["three_stations", "potsdam"])
+def test_units_that_keep_starting_again_from_their_snapshots_change_nothing(
+    name, request, tmp_path, monkeypatch, essence
+):
+    case = request.getfixturevalue(name)
+    failures = fail_commits(monkeypatch, 0.2, seed=1)
+    outcome = serve(case, tmp_path / "journal", case.batches(100))
+    assert len(failures) > 3
+    assert essence(outcome) == essence(case.outcome)
+
+
+def test_the_order_of_the_channels_changes_nothing(three_stations, tmp_path, essence):
+    batches = three_stations.batches(5000)
+    ordered = batches[:8] + sorted(batches[8:], key=lambda batch: batch.channel, reverse=True)
+    assert essence(serve(three_stations, tmp_path / "journal", ordered)) == essence(three_stations.outcome)
+
+
+def test_telemetry_in_two_loads_that_each_end_is_paired_as_one(three_stations, tmp_path):
+    batches = three_stations.batches(5000)
+    sent = [batch for batch in batches if batch.channel.terminal != "lander"]
+    loads = [], []
+    for channel in {batch.channel for batch in batches if batch.channel.terminal == "lander"}:
+        own = [replace(batch, source="") for batch in batches if batch.channel == channel]
+        loads[0].extend([*own[:24], replace(own[24], end=End.SOURCE)])
+        loads[1].extend(own[25:])
+    wanted = three_stations.outcome.points
+    outcome = serve(
+        three_stations, tmp_path / "journal", sent + loads[0] + loads[1], False, lambda o: o.points == wanted
+    )
+    assert outcome.points == wanted
+
+
+def watch(case, folder, campaign=None, meanwhile=None):
+    async def main():
+        orders = Orders(campaign or case.inputs.campaign, True, lambda outcome: None)
+        running = asyncio.create_task(run_on_folder(orders, folder, None))
+        if meanwhile:
+            await meanwhile()
+        return await asyncio.wait_for(running, 400)
+
+    return asyncio.run(main())
+
+
+def test_files_that_grow_and_rotate_through_failures_give_the_replays_points(three_stations, tmp_path, monkeypatch):
+    async def write():
+        for step in range(20):
+            for path in three_stations.inputs.data:
+                head, _, rows = path.read_text().partition("seconds\n")
+                cut = rows.index("\n", len(rows) // 2) + 1
+                whole = f"{head}seconds\n{rows[:cut] if step < 10 else rows[cut:]}"
+                with (tmp_path / f"{step // 10}-{path.name}").open("a") as file:
+                    file.write(whole[file.tell() : len(whole) * (step % 10 + 1) // 10])
+            await asyncio.sleep(0.1)
+
+    fail_commits(monkeypatch, 0.1, seed=2)
+    (tmp_path / "notes.txt").write_text("clouds at ten\n")
+    outcome = watch(three_stations, tmp_path, meanwhile=write)
+    assert outcome.points == three_stations.outcome.points
+    (refusal,) = (notice.message for notice in outcome.notices if notice.reason == "bad_file")
+    assert refusal.startswith(f"{tmp_path / 'notes.txt'}:1: ")
+
+
+def test_an_archive_and_its_prediction_are_taken_from_the_folder_once(potsdam, tmp_path):
+    for path in potsdam.files:
+        shutil.copy(path, tmp_path)
+    ranges = [[point.legs[0].delay_ps for point in potsdam.outcome.points]] * 2
+    outcomes = [watch(potsdam, tmp_path, load_campaign(potsdam.campaign)) for _ in range(2)]
+    assert [[point.legs[0].delay_ps for point in outcome.points] for outcome in outcomes] == ranges
+    assert outcomes[1].counts == potsdam.outcome.counts

@@ -1,0 +1,1 @@
+"""Live processing against real Kafka, through failures, beside an undisturbed replay."""
