@@ -74,6 +74,7 @@ class OrekitOrbits(Orekit):
         return self.org.time.AbsoluteDate.J2000_EPOCH.shiftedBy(float(epoch.seconds)).shiftedBy(epoch.fraction)
 
     def forces(self, target: KnownTarget, degree: int, without: Sequence[str] = ()) -> list[Any]:
+        assert target.area_m2 and target.radiation_coefficient
         gravity, radiation, drag = self.org.forces.gravity, self.org.forces.radiation, self.org.forces.drag
         field = self._fields.getNormalizedProvider(degree, degree)
         radius_m, gm, sun, moon = field.getAe(), field.getMu(), self.planets.getSun(), self.planets.getMoon()
