@@ -42,7 +42,7 @@ class Attempt:
             lead = len(span) >= FEWEST and find_lead(span, self._train, self._window, self._precision, self._scanning)
             if not lead:
                 break
-            if (lock := self._resolve(lead)) or self.ambiguous:
+            if (lock := self._resolve(span, lead)) or self.ambiguous:
                 return lock
             span = span.without(span.strip(lead.fit.line, 5 * lead.fit.line.width).rows)
         return None
@@ -59,16 +59,20 @@ class Attempt:
         margin = self._window.rate * span.half_s + 4 * fit.line.width
         return bounds is not None and bounds[0] - margin <= fit.line.offset <= bounds[1] + margin
 
-    def _resolve(self, lead: Lead) -> Lock | None:
+    def _resolve(self, whole: Span, lead: Lead) -> Lock | None:
         """Give the lead's detections to every other pulse in the window, and see where they line up best."""
         span, fit, window = lead.span, lead.fit, self._window
         if len(span.arrivals) == 1 or self._is_alone(lead):
             return self._judge(span, [fit] if self._is_thin(fit) else [], lead)
         regular = self._train is not None and self._train.spread(window.high - window.low) < self._precision / 4
         shifts = 8.0 if regular else max((window.high - window.low) * span.density, 1.0)
-        members = np.unique(fit.members.rows)
         count = int(20 * len(fit.members) / fit.signal)
         for hurried in (True, False):
+            while len(fit.members) < count and len(span) < len(whole):
+                span = whole[-4 * len(span) :]
+                fit = fit_line(span, fit.line, self._precision, window.rate)
+                lead = Lead(span, fit, lead.log_chance)
+            members = np.unique(fit.members.rows)
             # A few detections close together in time are enough, unless the jitter is small or the lead impure.
             count = min(count, len(members), _MOST_MATCHED, int(self._matching.left / (8 * shifts)))
             if count < FEWEST:
@@ -79,7 +83,7 @@ class Attempt:
             for _ in range(2):
                 if ranked := self._ranked(part, fits):
                     fits += self._thin_fits(part, [*_neighbours(part, ranked[0][1])])
-            if (lock := self._judge(part, fits, lead)) or (self.ambiguous and count == len(members)):
+            if (lock := self._judge(part, fits, lead)) or (self.ambiguous and len(part) == len(whole)):
                 return lock
             count *= 16
         return None

@@ -96,6 +96,12 @@ def _copy(source: Floats, target: Floats) -> None:
 
 
 @kernel
+def _gate(variance: float, spread: float) -> float:
+    """The square of the greatest distance of a pair from the track."""
+    return max(GATE_SIGMAS**2 * variance, (GATE_SIGMAS - 1) ** 2 * spread)
+
+
+@kernel
 def _take(bank: Floats, test: Floats, time_s: float, residual: float, rate: float, noise: float) -> tuple[float, bool]:
     """Run one shot through the bank. Return its distance from the track, and whether it is a pair."""
     shared = bank[FILTERS]
@@ -123,7 +129,7 @@ def _take(bank: Floats, test: Floats, time_s: float, residual: float, rate: floa
     shared[SIGNALS] += odds / (1 + odds)
     if not inside and int(shared[BEST]) != best and abs(residual - bank[int(shared[BEST]), X0]) < sqrt(variance):
         return 0.0, test[COASTING] == 0  # the track has turned, and a suppler filter has taken over
-    return miss, inside and (spread < 4 * variance or odds > 9)
+    return miss, miss * miss < _gate(variance, spread) and (spread < 4 * variance or odds > 1)
 
 
 @kernel
@@ -163,7 +169,7 @@ def follow(
             bank[best, X1],
             bank[best, X2],
             time_s - lag_s,
-            GATE_SIGMAS**2 * spread,
+            _gate(shared[VARIANCE], spread),
         )
         signals, before = shared[SIGNALS], kept
         shared[SIGNALS] = signals / stride
@@ -181,6 +187,6 @@ def follow(
         if shared[SIGNALS] > 40 * stride:
             shared[SIGNALS], shared[EXPOSURE] = shared[SIGNALS] * 0.9, shared[EXPOSURE] * 0.9
         sharp = bank[int(shared[BEST]), P00] < 0.97 * shared[VARIANCE]  # the shot was foreseen to within 6 sigma
-        if is_pair and sharp and test[ODDS] >= (test[RELOCK_ODDS] if test[COASTING] else _CONFIRM_ODDS):
+        if is_pair and ((sharp and test[ODDS] >= test[RELOCK_ODDS]) if test[COASTING] else test[ODDS] >= _CONFIRM_ODDS):
             _copy(bank, banks[1])
             confirmed, fate, test[ODDS], test[COASTING] = kept, fate or CONFIRMED, 0.0, 0.0
