@@ -103,7 +103,7 @@ class Detections:
         returns = np.array([report.return_rate_hz for report in self._reports])
         noise = np.array([report.noise_rate_hz for report in self._reports])
         states = np.array([report.state for report in self._reports])
-        series = [Series("noise", "grey", Mark.LINE, self._middles_s, noise)]
+        series = [Series("noise", "grey", Mark.SPECKS, self._middles_s, noise)]
         for state, colour in _STATE_COLOURS.items():
             series.append(Series(state, colour, Mark.DOTS, self._middles_s[states == state], returns[states == state]))
         up = log_axis(np.r_[returns, noise], "", "Hz", size.rows)
