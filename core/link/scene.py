@@ -19,6 +19,7 @@ from lighttime.core.link.target_model import Ground, Mounting, TargetModel
 from lighttime.core.orbit.assembly import Assembly, World
 from lighttime.core.orbit.bodies import EARTH, name_of
 from lighttime.core.orbit.catalogue import find_target
+from lighttime.core.orbit.earth_tables import EarthTables
 from lighttime.core.orbit.ephemeris import Ephemeris, default_ephemeris
 from lighttime.core.orbit.redshift import REDSHIFT, Redshifted
 from lighttime.core.records.legs import Leg
@@ -83,6 +84,11 @@ class Scene:
             if target not in self._built:
                 self._built[target] = self._build(target)
             return self._built[target][1]
+
+    def earth_tables(self, target: str) -> EarthTables | None:
+        """An Earth satellite's predictions as they were given, also where its orbit is integrated."""
+        self.target_model(target)
+        return self._built[target][0].earth_tables
 
     def delay_model(self, leg: Leg) -> DelayModel:
         self.station(leg.station)

@@ -17,6 +17,7 @@ from lighttime.core.orbit.bodies import BODIES, EARTH, MAJOR, MOON, PHOBOS, body
 from lighttime.core.orbit.catalogue import find_target
 from lighttime.core.orbit.corrected import BodyReference, CorrectedMotion
 from lighttime.core.orbit.earth_prediction import EarthPrediction
+from lighttime.core.orbit.earth_tables import EarthTables
 from lighttime.core.orbit.ephemeris import Ephemeris
 from lighttime.core.orbit.frozen import FrozenProperTime
 from lighttime.core.orbit.lander import Lander
@@ -101,6 +102,10 @@ class Assembly:
                 "tens of metres; add a lunar binary PCK such as moon_pa_de440_200625.bpc"
             )
         self.motion = FrozenProperTime(motion) if target.proper_time == "frozen" else motion
+
+    @property
+    def earth_tables(self) -> EarthTables | None:
+        return self._tables.tables if isinstance(self._tables, EarthPrediction) else None
 
     def add(self, prediction: Prediction) -> None:
         """A target with a place or a state vector has no use for one."""

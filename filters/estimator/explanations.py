@@ -57,15 +57,16 @@ def earlier_outlier(window: Sequence[Taken], rejected: list[int]) -> Iterator[Ex
 
 def poor_first_guess(layout: Layout, window: Sequence[Taken], rejected: list[int]) -> Iterator[Explanation]:
     """Every step so far may have been made linear in the wrong place, so all are taken afresh under a wider prior."""
-    if window[0].step.point is not None or len(window) > _EARLY or len(rejected).bit_count() > 1:
+    if window[0].step.point is not None or len(window) > _EARLY:
         return
-    prior = window[0].belief.root
-    errors, sigmas = smooth(believed(window, rejected))[0].means[0], np.linalg.norm(prior, axis=1)
+    prior = window[1].step.transition @ window[0].belief.root
+    errors = smooth(believed(window, rejected))[1].means[0] - window[1].step.offset
+    sigmas = np.linalg.norm(prior, axis=1)
     if (worst := (abs(errors[sigmas > 0]) / sigmas[sigmas > 0]).max(initial=0.0)) < _DOUBTFUL_SIGMAS:
         return
     what = f"the first guess of {layout.target} or of a clock has proved further off than its sigmas, which are widened"
     for factor in (factor for factor in _WIDENINGS if factor < 100 * worst):
-        if again := afresh(layout, window, factor * window[1].step.transition @ prior):
+        if again := afresh(layout, window, factor * prior):
             yield Explanation(1, [each.step for each in again[1:]], _GUESS_COST, "poor_first_guess", what, bend=False)
 
 

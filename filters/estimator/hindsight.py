@@ -11,6 +11,7 @@ from lighttime.filters.estimator.explanations import without_manoeuvre
 from lighttime.filters.estimator.iteration import relinearise
 from lighttime.filters.estimator.layout import Layout
 from lighttime.filters.estimator.passes import FEWEST_PASSES, PASS_GATE, Pass, fit_passes
+from lighttime.filters.estimator.scatter import without_false_scatter
 from lighttime.filters.estimator.smoother import surprises
 from lighttime.filters.estimator.steps import Belief, Step, Taken, run
 
@@ -35,6 +36,8 @@ def review(layout: Layout, taken: Sequence[Taken]) -> Review:
     So if it met trouble, the plain story is tried too: no manoeuvre, the usual noise, and every pass on trial.
     """
     found = _judge(layout, taken, linear=False)
+    if calmer := without_false_scatter(found.taken):
+        found = _judge(layout, run(found.taken[0], calmer, layout.settings.gate_sigma), linear=False)
     steps = [each.step for each in found.taken]
     plain = [*steps[:2], *(without_manoeuvre(layout, step) for step in steps[2:])]
     plain = [step if step.scale == least_scale(layout) else replace(step, scale=least_scale(layout)) for step in plain]

@@ -8,6 +8,7 @@ next pass will.
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from math import log
 
 import numpy as np
@@ -56,9 +57,7 @@ def recover(layout: Layout, window: Sequence[Taken]) -> tuple[list[Taken] | None
         fault = [_fault(layout, newest, window[-1].prefit_m[row])] if count == RUN else []
     best, best_gain = None, 0.0
     for explanation in candidates:
-        first = explanation.first
-        steps = [*explanation.steps, *(each.step for each in window[first + len(explanation.steps) :])]
-        again = [*window[: first - 1], *run(window[first - 1], steps, layout.settings.gate_sigma, explanation.bend)]
+        first, again = explanation.first, _tried(layout, window, explanation)
         predicted = all(again[k].step.used[row] and again[k].prefit_m2[row] < size_m**2 / 9 for k in rejected[-2:])
         gain = _cost(window[first:]) - _cost(again[first:]) - explanation.cost
         if predicted and gain > best_gain:
@@ -114,8 +113,8 @@ def _with_more_scatter(
 ) -> tuple[list[Taken], list[Notice]] | None:
     """Noise shows as rejections here and there, and need not wait for a run of them."""
     own = {k for k, each in enumerate(window) if k and each.step.point and each.step.point.station == station}
-    count = sum(not all(window[k].step.used) for k in own)
-    if count < _FEWEST_NOISY or not _is_due(count):
+    rejected = [k for k in sorted(own) if not all(window[k].step.used)]
+    if (count := len(rejected)) < _FEWEST_NOISY or not _is_due(count):
         return None
     newest, scatter_m = window[-1].step, excess_scatter_m(window, station) or 0.0
     if scatter_m**2 < newest.noise_m2[0]:
@@ -127,8 +126,19 @@ def _with_more_scatter(
     again = run(window[0], steps[1:], layout.settings.gate_sigma)
     if 2 * sum(not all(again[k].step.used) for k in own) > count or _cost(window[1:]) - _cost(again[1:]) < _NOISY_COST:
         return None
+    # An outlier that was taken in, or steps made linear in the wrong place, look like noise too.
+    rivals = explanations.earlier_outlier(window, rejected), explanations.poor_first_guess(layout, window, rejected)
+    for rival in chain(*rivals):
+        if _cost(_tried(layout, window, rival)[1:]) + rival.cost < _cost(again[1:]) + _NOISY_COST:
+            return None
     what = f"the points of {station} scatter by {scatter_m:.3f} m beyond their own statistics, and are weighted so"
     return again, [_notice(layout, newest, "noisy_station", what)]
+
+
+def _tried(layout: Layout, window: Sequence[Taken], explanation: Explanation) -> list[Taken]:
+    first = explanation.first
+    steps = [*explanation.steps, *(each.step for each in window[first + len(explanation.steps) :])]
+    return [*window[: first - 1], *run(window[first - 1], steps, layout.settings.gate_sigma, explanation.bend)]
 
 
 def _is_due(count: int) -> bool:
@@ -184,7 +194,8 @@ def _explanations(
     point = window[-1].step.point
     assert point is not None
     yield from explanations.earlier_outlier(window, rejected)
-    yield from explanations.poor_first_guess(layout, window, rejected)
+    if len(rejected).bit_count() == 1:  # it is dear
+        yield from explanations.poor_first_guess(layout, window, rejected)
     for terminal in dict.fromkeys([layout.target] * everywhere + [leg.leg.station for leg in point.legs]):
         yield from explanations.clock_steps(layout, window, rejected[0], terminal, size_m)
     if everywhere:

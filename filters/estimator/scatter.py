@@ -1,18 +1,20 @@
 """A station whose points scatter more than their own statistics say."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from math import sqrt
 from statistics import median
 
 from lighttime.filters.estimator.smoother import smooth, smoothed_residuals_m
-from lighttime.filters.estimator.steps import Taken
+from lighttime.filters.estimator.steps import Step, Taken
 
 _FEWEST = 4  # points with a neighbour on each side
 _NORMAL_MEDIAN = 0.6745  # of the size of a standard normal variable
 _MARGIN = 1.5
+_FALSE = 3.0
 
 
-def excess_scatter_m(window: Sequence[Taken], station: str) -> float | None:
+def excess_scatter_m(window: Sequence[Taken], station: str, doubted_only: bool = False) -> float | None:
     """From how far each point lies off the line between its neighbours, which an error of the orbit hardly moves.
 
     None if the window holds too few of the station's points.
@@ -21,6 +23,7 @@ def excess_scatter_m(window: Sequence[Taken], station: str) -> float | None:
         (point.pass_start_ps, point.time_ps, smoothed_residuals_m(each, belief)[0], seen.covariance_m2[0, 0])
         for each, belief in zip(window[1:], smooth(window)[1:], strict=True)
         if (point := each.step.point) and point.station == station and (seen := each.step.observation)
+        if each.step.scatter_m or not doubted_only
     ]
     sizes_m = []
     for before, (_, time_ps, residual_m, _), after in zip(rows, rows[1:], rows[2:], strict=False):
@@ -31,6 +34,17 @@ def excess_scatter_m(window: Sequence[Taken], station: str) -> float | None:
     if len(sizes_m) < _FEWEST:
         return None
     return sqrt(max((median(sizes_m) / _NORMAL_MEDIAN) ** 2 - median(row[3] for row in rows), 0.0))
+
+
+def without_false_scatter(taken: Sequence[Taken]) -> list[Step] | None:
+    """The steps after the first, if some station's added noise is far more than its points show in hindsight."""
+    steps, changed = [each.step for each in taken[1:]], False
+    for station in sorted({step.point.station for step in steps if step.point and step.scatter_m}):
+        own = [k for k, step in enumerate(steps) if step.point and step.point.station == station and step.scatter_m]
+        found_m = excess_scatter_m(taken, station, doubted_only=True)
+        for k in (k for k in own if found_m is not None and steps[k].scatter_m > _FALSE * found_m):
+            steps[k], changed = replace(steps[k], scatter_m=found_m or 0.0), True
+    return steps if changed else None
 
 
 def latest_scatters_m(window: Sequence[Taken], earlier_m: Mapping[str, float]) -> dict[str, float]:

@@ -11,13 +11,14 @@ from lighttime.core.records.base import Notice
 from lighttime.core.records.estimates import Estimate, Forecast, Residual
 from lighttime.core.time.utc import format_utc
 from lighttime.filters.estimator.clock_series import ClockDifference, ClockSeries, clock_differences, clock_series
+from lighttime.filters.estimator.forecast import forecast
 from lighttime.filters.estimator.hindsight import Review, review
 from lighttime.filters.estimator.layout import Layout
 from lighttime.filters.estimator.passes import fit_stations
 from lighttime.filters.estimator.reports import correlation_of, covariance_of, estimate_of
 from lighttime.filters.estimator.smoother import smoothed_residuals_m
 from lighttime.filters.estimator.steps import Taken
-from lighttime.filters.estimator.trajectory import Orbit, beliefs_at, carry, forecast, orbit_at
+from lighttime.filters.estimator.trajectory import Orbit, beliefs_at, carry, orbit_at
 
 
 class Solution:
@@ -27,7 +28,7 @@ class Solution:
         self.target, self.names, self.estimates = layout.target, layout.names, tuple(estimates)
         self._layout = layout
         judged = review(layout, taken) if taken else Review()
-        self._taken, self._beliefs, self._withdrawn = judged.taken, judged.beliefs, judged.withdrawn
+        self._judged, self._taken, self._beliefs = judged, judged.taken, judged.beliefs
         self.passes = tuple(each.fit for each in judged.passes)
         self.stations = fit_stations(self.passes)
         self.smoothed = tuple(
@@ -51,7 +52,7 @@ class Solution:
     def notices(self) -> tuple[Notice, ...]:
         """One for each pass that was left out for its biases, and one if the filter's alarms were false."""
         notices = []
-        if self._withdrawn:
+        if self._judged.withdrawn:
             message = f"in hindsight, the path of {self.target} needs neither a manoeuvre nor more noise"
             notices.append(Notice(reason="false_alarm", message=message, target=self.target))
         for fit in (fit for fit in self.passes if fit.suspect):
@@ -91,8 +92,8 @@ class Solution:
         return carry(self._layout, self._taken[-1].step, self._beliefs[-1], times_ps)
 
     def forecast(self, time_ps: int) -> Forecast | None:
-        """The prediction's time bias at a later pass; None where the target is not an Earth satellite with one."""
-        return forecast(self._layout, self._taken, self._beliefs, time_ps) if self._taken else None
+        """The prediction's time bias at a later pass; None unless an Earth satellite's prediction covers it."""
+        return forecast(self._layout, self._judged, time_ps) if self._taken else None
 
     def _need_points(self) -> None:
         if not self._taken:

@@ -8,8 +8,7 @@ import numpy as np
 
 from lighttime.core.arrays import Floats
 from lighttime.core.constants import PS
-from lighttime.core.records.estimates import Forecast
-from lighttime.filters.estimator.layout import TIME_BIAS, Layout
+from lighttime.filters.estimator.layout import Layout
 from lighttime.filters.estimator.smoother import smooth
 from lighttime.filters.estimator.steps import Belief, Step, Taken, linearise, run, take
 
@@ -66,16 +65,6 @@ def carry(layout: Layout, step: Step, belief: Belief, times_ps: Sequence[int]) -
     values = layout.moved(step.about, belief.means[0])[: layout.modelled]
     track = layout.model.track(layout.instant(step.time_ps), values, offsets_s)
     return np.hstack([track.position_m, track.velocity_m_s])[order]
-
-
-def forecast(layout: Layout, taken: Sequence[Taken], smoothed: Sequence[Belief], time_ps: int) -> Forecast | None:
-    if (index := layout.index.get(TIME_BIAS)) is None:
-        return None
-    [(step, belief)] = beliefs_at(layout, taken, smoothed, [time_ps])
-    variance = belief.variances((layout.free == index).astype(float)[None])[0]
-    return Forecast(
-        time_ps=time_ps, time_bias_s=layout.moved(step.about, belief.means[0])[index], sigma_s=variance**0.5
-    )
 
 
 def _carried(layout: Layout, step: Step, belief: Belief, times_ps: Sequence[int]) -> dict[int, tuple[Step, Belief]]:

@@ -161,3 +161,34 @@ def test_an_estimator_without_points_has_an_empty_solution(arc):
         {},
         (),
     )
+
+
+def test_an_integrated_orbit_forecasts_the_time_bias_that_later_passes_show(arc):
+    scene, points, whole = arc
+    time_ps = points[50].time_ps
+    early, late = solve(scene, points[:45])[0].forecast(time_ps), whole.forecast(time_ps)
+    assert late.sigma_s < early.sigma_s < 50e-6
+    assert early.time_bias_s == pytest.approx(late.time_bias_s, abs=3 * early.sigma_s)
+    corrected, _ = solve(scene_for(points, lageos.MODELS, predictions=[lageos.PREDICTION]), points[17:66])
+    assert np.sign(corrected.forecast(time_ps).time_bias_s) == np.sign(late.time_bias_s)
+    assert whole.forecast(points[-1].time_ps) is None  # the prediction has ended
+
+
+def test_a_station_that_scatters_more_than_it_states_is_weighted_down_and_kept(arc):
+    scene, points, clean = arc
+    random = np.random.default_rng(1)
+    noisy = [lageos.lengthened([p], random.normal(0, 0.1), lambda p: p.station == "7941")[0] for p in points]
+    solution, notices = solve(scene, noisy)
+    assert [(notice.reason, notice.station) for notice in notices] == [("noisy_station", "7941")]
+    assert all(residual.accepted for residual in solution.residuals)
+    np.testing.assert_allclose(solution.final.values[:3], clean.final.values[:3], rtol=0, atol=0.05)
+
+
+def test_a_start_100_km_off_under_a_prior_of_1_km_is_overcome(arc):
+    _, points, whole = arc
+    state = whole.orbit([points[0].time_ps + 17 * PS]).states[0] + [9e3, -5e3, 7e3, 3.0, 4.0, -2.0]
+    start = {"epoch": points[0].time_ps, "position_m": state[:3], "velocity_m_s": state[3:]}
+    solution, notices = solve(scene_for(points, lageos.MODELS, orbit="dynamic", state=start), points[:45])
+    assert "poor_first_guess" in [notice.reason for notice in notices]
+    assert all(residual.accepted for residual in solution.residuals)
+    np.testing.assert_allclose(solution.final.values[:3], whole.smoothed[44].values[:3], rtol=0, atol=0.1)
