@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from importlib import import_module
 
 
 @dataclass(frozen=True)
@@ -13,6 +14,10 @@ class Row:
     target: str
     met: bool
     note: str = ""
+
+
+def measured(name: str) -> list[Row]:
+    return list(import_module(f"benchmarks.{name}").measure())
 
 
 def show(rows: Iterable[Row]) -> None:
