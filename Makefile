@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGES := api cli core filters sim stream
 
-.PHONY: demo kafka test test-slow lint typed clean
+.PHONY: bench demo kafka test test-slow lint typed clean
 
 demo: $(VENV)/.run
 	$(BIN)/lighttime demo --out build/demo
@@ -13,6 +13,10 @@ test: $(VENV)/.test
 
 test-slow: $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist loadfile -m slow
+
+# Each speed target beside its baseline. ONLY="crd filter" chooses among the modules of benchmarks/.
+bench: $(VENV)/.test
+	$(BIN)/python -m benchmarks $(ONLY)
 
 # A local broker at 127.0.0.1:9092, until Ctrl-C. BROKERS=3 starts three.
 kafka:
