@@ -1,5 +1,6 @@
 """The option by which a command serves its metrics and live page."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
@@ -25,8 +26,11 @@ Metrics = Annotated[
 
 
 @contextmanager
-def monitored(address: str | None, campaign: "Campaign") -> Iterator["Observer"]:
-    """Say where the run can be watched, and yield the observer to give to it."""
+def monitored(address: str | None, campaign: "Campaign", lasting: bool = True) -> Iterator["Observer"]:
+    """Say where the run can be watched, and yield the observer to give to it.
+
+    A run that is not `lasting` says so only to a terminal, or if an address was asked for.
+    """
     from lighttime.stream.observer import Observer
 
     if address is not None and address.strip().lower() == "off":
@@ -35,5 +39,6 @@ def monitored(address: str | None, campaign: "Campaign") -> Iterator["Observer"]
     from lighttime.stream.monitoring.monitor import monitor
 
     with monitor(campaign, address) as serving:
-        say(f"Live page at {serving.url} and metrics at {serving.url}metrics")
+        if lasting or address or sys.stderr.isatty():
+            say(f"Live page at {serving.url} and metrics at {serving.url}metrics")
         yield serving.observer

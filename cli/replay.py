@@ -47,7 +47,7 @@ def replay(
         inputs = gather(files, campaign, orbit.value if orbit else None, bin_s, out)
         prepare_folder(out, force)
         pairs = out / PENDING_FULL_RATE if full_rate else None
-        with monitored(metrics, inputs.campaign) as observer, progress("Processing") as advance:
+        with monitored(metrics, inputs.campaign, bool(speed)) as observer, progress("Processing") as advance:
             outcome = process(
                 inputs.campaign, inputs.data, speed=speed, progress=advance, observer=observer, full_rate=pairs
             )
