@@ -1,7 +1,7 @@
 """A lunar orbiter and a Phobos lander, ranged one way and both ways: `python -m validation.one_and_two_way [SEEDS]`.
 
 The campaigns are those of chapter 6 of Dirkx (2015), Interplanetary Laser Ranging, and so is the measure: the mean
-distance of the smoothed orbit from the true one. Phobos's librations and gravity are taken as known here.
+distance of the smoothed orbit from the true one.
 """
 
 import sys
@@ -87,10 +87,12 @@ def lunar_orbiter(mode: str, days: float, seed: int, models: Sequence[Path] = ()
 
 
 def phobos_lander(mode: str, days: float, seed: int) -> tuple[float, float]:
-    """The same for the centre of Phobos, at every tenth point. The lander's place is estimated too."""
+    """The same for the centre of Phobos, at every tenth point. The lander's place, C22 and librations are estimated."""
     sigmas = dict.fromkeys(POSITION, 100.0) | {"v*_m_s": 0.02, "lander_*_m": 10.0}
+    sigmas |= {"phobos_c2_2": 1e-3, "phobos_libration_deg": 0.1, "libration_*_deg": 0.02}
+    target = target_of("phobos-lander", librations={"meridian_d": [0.5127], "pole_d": [0.2313, 0.8430]})
     tracking = Tracking(6, mode, days, bin_s=300.0, noise_m=0.0014)
-    scenario = scenario_of(target_of("phobos-lander"), tracking, sigmas, _STATION_CLOCKS)
+    scenario = scenario_of(target, tracking, sigmas, _STATION_CLOCKS)
     truth, points = simulated(scenario, seed)
     solution, _ = solve(Scene(scenario.campaign), points)
     place = [solution.names.index(name) for name in POSITION]
