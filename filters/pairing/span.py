@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import ceil
+from math import ceil, log
 from typing import Self
 
 import numpy as np
@@ -139,8 +139,9 @@ class Span:
             found,
         )
         base, cells = around.about(self.middle_s), found[np.argsort(-found[:, hough.SCORE], kind="stable")]
+        chance = log((1 + (high - low) / finest) * (1 + 2 * steepest / finest))  # about the best score of noise
         distinct: list[tuple[float, float, float]] = []
-        for _, offset, slope, width, _ in cells[cells[:, hough.COUNT] > 0].tolist():
+        for _, offset, slope, width, _ in cells[cells[:, hough.SCORE] > chance].tolist():
             if all(abs(offset - other) + abs(slope - tilt) > 3 * (width + wide) for other, tilt, wide in distinct):
                 distinct.append((offset, slope, width))
         return [

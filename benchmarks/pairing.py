@@ -1,0 +1,96 @@
+"""Pairing a locked megahertz link, beside vectorised NumPy, and locking on a kilohertz link to Mars.
+
+python -m benchmarks.pairing
+"""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.rows import Row, show
+from lighttime.core.constants import PS
+from lighttime.core.records.batches import Pairs, Tags
+from lighttime.core.records.legs import Direction, Leg
+from lighttime.core.records.locks import LockState
+from lighttime.filters.pairing.pairer import Pairer
+from validation.pairing_links import FAST, MARS
+from validation.pulse_trains import EPOCH_S, Trains, make
+
+_LEG = Leg("station", "target", Direction.UP)
+_MEGAHERTZ = replace(FAST, signal_hz=265e3, noise_hz=5e4, duration_s=5.0)
+_TIMED_S = (1.0, 5.0)  # the first second is for locking
+_BATCH_PS = PS // 10
+_RUNS = 7
+
+
+def _batches(trains: Trains, start_s: float, end_s: float, step_ps: int) -> list[tuple[Tags, Tags]]:
+    """Fires, each batch with the detections that arrive while its pulses should."""
+    edges_ps = np.arange(round(start_s * PS), round(end_s * PS) + 1, step_ps)
+    arrivals_ps = edges_ps + np.rint(trains.delay(EPOCH_S, edges_ps / PS) * PS).astype(np.int64)
+    fires, detections = trains.fires.offsets_ps, trains.detections.offsets_ps
+    cuts = np.split(fires, fires.searchsorted(edges_ps)), np.split(detections, detections.searchsorted(arrivals_ps))
+    return [(Tags(EPOCH_S, one), Tags(EPOCH_S, other)) for one, other in zip(cuts[0][1:-1], cuts[1][1:-1], strict=True)]
+
+
+def _feed(pairer: Pairer, batches: list[tuple[Tags, Tags]]) -> int:
+    outputs = (pairer.feed_fires(fires) + pairer.feed_detections(detections) for fires, detections in batches)
+    return sum(len(output) for made in outputs for output in made if isinstance(output, Pairs))
+
+
+def _numpy_gate(batches: list[tuple[Tags, Tags]], delay_ps: np.polynomial.Polynomial, gate_ps: float) -> int:
+    """It is given the true delay, and neither tracks nor reports."""
+    count = 0
+    for fires, detections in batches:
+        arrivals = fires.offsets_ps + np.rint(np.polyval(delay_ps.coef[::-1], fires.offsets_ps * 1e-12)).astype(
+            np.int64
+        )
+        rows = np.minimum(arrivals.searchsorted(detections.offsets_ps - round(gate_ps)), len(arrivals) - 1)
+        inside = np.abs(detections.offsets_ps - arrivals[rows]) < gate_ps
+        count += len(fires.offsets_ps[rows[inside]])
+    return count
+
+
+def _locked() -> Row:
+    trains = make(_MEGAHERTZ, seed=1)
+    signal = np.flatnonzero(trains.source >= 0)[::100]
+    fires_ps = trains.fires.offsets_ps[trains.source[signal]]
+    delay_ps = np.polynomial.Polynomial.fit(fires_ps / PS, trains.detections.offsets_ps[signal] - fires_ps, 2).convert()
+    opening, batches = _batches(trains, 0, _TIMED_S[0], _BATCH_PS), _batches(trains, *_TIMED_S, _BATCH_PS)
+    tags, ours_s, baseline_s = sum(len(tags) for both in batches for tags in both), [], []
+    for _ in range(_RUNS):
+        pairer = Pairer(_LEG, _MEGAHERTZ.settings, trains.delay)
+        _feed(pairer, opening)
+        began_s = time.process_time()
+        ours = _feed(pairer, batches)
+        middle_s = time.process_time()
+        theirs = _numpy_gate(batches, delay_ps, 5 * _MEGAHERTZ.precision_s * PS)
+        ours_s.append(middle_s - began_s)
+        baseline_s.append(time.process_time() - middle_s)
+        if abs(ours / theirs - 1) > 0.01:
+            raise RuntimeError(f"{ours} pairs against the baseline's {theirs}")
+    ratio = min(baseline_s) / min(ours_s)
+    rates = tags / min(ours_s) / 1e6, tags / min(baseline_s) / 1e6
+    return Row("Pairing a locked link", *rates, "M tags/s", "2.5 times", ratio >= 2.5, f"{ratio:.1f} times")
+
+
+def _locking() -> Row:
+    recipe, times_s = replace(MARS, delay_s=(612.25, 4.1e-5, 6e-10), duration_s=20), []
+    for seed in range(11):
+        trains = make(recipe, seed)
+        pairer, batches = Pairer(_LEG, recipe.settings, trains.delay), _batches(trains, 0, 20, PS)
+        began_s = time.process_time()
+        for batch in batches:
+            if pairer.state != LockState.LOCKED:
+                _feed(pairer, [batch])
+        times_s.append(time.process_time() - began_s if pairer.state == LockState.LOCKED else np.inf)
+    worst_s = max(times_s[1:])  # the first loads the kernels
+    return Row("Locking on a Mars link", worst_s, None, "s of CPU", "under 1 s", worst_s < 1, "the slowest of 10 seeds")
+
+
+def measure() -> list[Row]:
+    return [_locked(), _locking()]
+
+
+if __name__ == "__main__":
+    show(measure())
