@@ -23,6 +23,7 @@ from lighttime.filters.estimator.clock import AGING, BIAS, DRIFT, FLICKER, Clock
 
 TIME_BIAS = "time_bias_s"
 
+_OCEAN_TIDE_M_S2 = 1e-8
 _ECCENTRICITY_SIGMAS_M = {"east": 0.1, "north": 0.1, "up": 3.0}
 
 
@@ -58,8 +59,8 @@ class Layout:
         self.has_ocean_tides = "ocean_tides" not in self.section.forces.without and any(
             detect(path) == Format.FES for path in scene.campaign.models if self.integrated
         )
-        unsurveyed = self._unsurveyed() if self.integrated else {}
-        self._entries = [self._entry(each.name, unsurveyed.get(each.name, each.sigma), None) for each in parameters]
+        stand_ins = self._stand_ins() if self.integrated else {}
+        self._entries = [self._entry(each.name, stand_ins.get(each.name, each.sigma), None) for each in parameters]
         self.modelled = len(self._entries)
         self.on_earth_prediction = self.orbits_earth and not self.integrated
         self.rates: list[tuple[int, int]] = []  # where each correction and its estimated rate lie in `values`
@@ -108,9 +109,12 @@ class Layout:
             raise InputError(f"[estimation.parameters] considers {name!r}, which has no prior: give it a `sigma`")
         return entry
 
-    def _unsurveyed(self) -> dict[str, float]:
-        """The priors that let the filter find a telescope whose eccentricity was not given."""
+    def _stand_ins(self) -> dict[str, float]:
+        """The priors that let the filter find what a missing file would have given."""
         sigmas: dict[str, float] = {}
+        if self.orbits_earth and not self.has_ocean_tides and self.settings.acceleration_noise_m_s_sqrt_s is None:
+            # The ocean tides turn the orbit's plane the same way for weeks, which white noise does not describe.
+            sigmas = dict.fromkeys(("cross_track_cos_m_s2", "cross_track_sin_m_s2"), _OCEAN_TIDE_M_S2)
         for station in self.stations:
             with suppress(InputError):  # a station without a position is refused with its points
                 if self.scene.station(station).on_marker:

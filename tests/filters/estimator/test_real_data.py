@@ -192,3 +192,28 @@ def test_a_start_100_km_off_under_a_prior_of_1_km_is_overcome(arc):
     assert "poor_first_guess" in [notice.reason for notice in notices]
     assert all(residual.accepted for residual in solution.residuals)
     np.testing.assert_allclose(solution.final.values[:3], whole.smoothed[44].values[:3], rtol=0, atol=0.1)
+
+
+def test_without_the_optional_models_the_orbit_stays_within_its_sigmas(arc):
+    _, points, whole = arc
+    solution, notices = solve(Scene(lageos.campaign_of(points, lageos.STATIONS)), points)
+    error_m, formal_m = lageos.apart(solution, whole)
+    assert error_m < formal_m < 0.3
+    assert not notices
+
+
+@pytest.mark.parametrize(("scatter_m", "degree"), [(0.3, 20), (0.0, 4)])
+def test_what_the_filter_has_learnt_of_the_noise_survives_a_restore(arc, monkeypatch, scatter_m, degree):
+    monkeypatch.setattr("lighttime.filters.estimator.estimator._TROUBLED_WINDOW", 32)
+    random = np.random.default_rng(1)
+    points = [lageos.lengthened([p], random.normal(0, scatter_m), lambda p: p.station == "7090")[0] for p in arc[1]]
+    scene = scene_for(
+        points, lageos.MODELS, orbit="dynamic", predictions=[lageos.PREDICTION], forces={"degree": degree}
+    )
+    first, second = Estimator(scene, "lageos2"), Estimator(scene, "lageos2")
+    for point in points[:68]:
+        first.feed(point)
+    snapshot = first.snapshot()
+    assert "7090" in snapshot["anchor"]["scatters_m"] if scatter_m else snapshot["anchor"]["scale"] > 1
+    second.restore(snapshot)
+    assert [second.feed(point) for point in points[68:]] == [first.feed(point) for point in points[68:]]

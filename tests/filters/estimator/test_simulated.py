@@ -242,3 +242,13 @@ def test_the_estimated_clock_has_the_stability_of_the_true_one():
     assert [row.tau_s for row in table] == [30, 60, 120]
     expected = fit_noise(tuple(allan_table(100))).allan_deviation(np.array([30.0, 60.0, 120.0]))
     assert [row.allan for row in table] == pytest.approx(expected, rel=0.2, abs=0)
+
+
+def test_corrections_to_a_spacecrafts_prediction_follow_an_error_that_swings():
+    sigmas = dict.fromkeys(("x_m", "y_m", "z_m"), 30.0) | {"v*_m_s": 0.01}
+    scenario = scenario_of(target_of("lunar-orbiter"), Tracking(3, "two-way", 1, 8 * 3600, bin_s=30), sigmas)
+    campaign = scenario_of(target_of("lunar-orbiter", orbit="predicted"), Tracking(3, "two-way", 1), {}).campaign
+    solution, notices = solve(Scene(campaign), simulated(scenario)[1])
+    assert not notices
+    assert all(residual.accepted for residual in solution.residuals)
+    assert solution.nis < 1.5
