@@ -52,7 +52,7 @@ def recentre(layout: Layout, old: Floats, new: Floats) -> tuple[Floats, Floats]:
     radius2 = middle @ middle
     gradient = BODIES[layout.model.centre].gm / radius2**1.5 * (shift[:3] - 3 * (middle @ shift[:3]) / radius2 * middle)
     change = np.concatenate([gradient, shift[3:6]])  # of the partials of v^2 / 2 - GM / r
-    push = velocity / max(velocity @ velocity, 1.0)  # adds one unit of energy
+    push = velocity / max(float(velocity @ velocity), 1.0)  # adds one unit of energy
     matrix[3:6, :6] -= np.outer(push, change)
     offset = -shift
     offset[3:6] += push * (change @ shift[:6]) / 2

@@ -21,11 +21,11 @@ def estimate_of(layout: Layout, step: Step, belief: Belief, residuals: tuple[Res
 
 
 def sigmas_of(layout: Layout, belief: Belief, considered: bool = True) -> Floats:
-    return np.sqrt(belief.variances(layout.shown_free, considered) + layout.hidden_variances)
+    return np.asarray(np.sqrt(belief.variances(layout.shown_free, considered) + layout.hidden_variances))
 
 
 def covariance_of(layout: Layout, belief: Belief) -> Floats:
-    return belief.covariance(layout.shown_free) + np.diag(layout.hidden_variances)
+    return np.asarray(belief.covariance(layout.shown_free) + np.diag(layout.hidden_variances))
 
 
 def correlation_of(covariance: Floats) -> Floats:

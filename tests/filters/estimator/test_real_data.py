@@ -202,7 +202,7 @@ def test_without_the_optional_models_the_orbit_stays_within_its_sigmas(arc):
     assert not notices
 
 
-@pytest.mark.parametrize(("scatter_m", "degree"), [(0.3, 20), (0.0, 4)])
+@pytest.mark.parametrize(("scatter_m", "degree"), [(0.3, 20), (0.0, 6)])
 def test_what_the_filter_has_learnt_of_the_noise_survives_a_restore(arc, monkeypatch, scatter_m, degree):
     monkeypatch.setattr("lighttime.filters.estimator.estimator._TROUBLED_WINDOW", 32)
     random = np.random.default_rng(1)
