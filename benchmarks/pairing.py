@@ -38,7 +38,7 @@ def _feed(pairer: Pairer, batches: list[tuple[Tags, Tags]]) -> int:
     return sum(len(output) for made in outputs for output in made if isinstance(output, Pairs))
 
 
-def _numpy_gate(batches: list[tuple[Tags, Tags]], delay_ps: np.polynomial.Polynomial, gate_ps: float) -> int:
+def numpy_gate(batches: list[tuple[Tags, Tags]], delay_ps: np.polynomial.Polynomial, gate_ps: float) -> int:
     """It is given the true delay, and neither tracks nor reports."""
     count = 0
     for fires, detections in batches:
@@ -64,7 +64,7 @@ def _locked() -> Row:
         began_s = time.process_time()
         ours = _feed(pairer, batches)
         middle_s = time.process_time()
-        theirs = _numpy_gate(batches, delay_ps, 5 * _MEGAHERTZ.precision_s * PS)
+        theirs = numpy_gate(batches, delay_ps, 5 * _MEGAHERTZ.precision_s * PS)
         ours_s.append(middle_s - began_s)
         baseline_s.append(time.process_time() - middle_s)
         if abs(ours / theirs - 1) > 0.01:

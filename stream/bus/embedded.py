@@ -24,19 +24,21 @@ class _Log:
     messages: deque[Message] = field(default_factory=deque)
     end: int = 0  # the next offset
     rows: int = 0
+    most: tuple[int, int] | None = None  # messages and rows, while it may hold more than usual
     readers: list["EmbeddedSession"] = field(default_factory=list)
     writers: list["EmbeddedSession"] = field(default_factory=list)  # those waiting for room
 
     @property
     def full(self) -> bool:
-        return len(self.messages) >= MAX_MESSAGES or self.rows >= MAX_ROWS
+        messages, rows = self.most or (MAX_MESSAGES, MAX_ROWS)
+        return len(self.messages) >= messages or self.rows >= rows
 
 
 class EmbeddedBus:
     """A message is kept until all its readers have it, so every session must be open before the first is sent.
 
     A writer waits while a log is full. Its reader may be waiting for something that the same writer has yet to send,
-    such as detections a light time later; so when every session is waiting, a full log takes one message too many.
+    such as detections a light time later; so when every session is waiting, a full log is stretched a little.
     """
 
     durable = False
@@ -45,7 +47,7 @@ class EmbeddedBus:
         self.logs: dict[Address, _Log] = defaultdict(_Log)
         self.sessions: set[EmbeddedSession] = set()
         self.blocked: dict[EmbeddedSession, _Log] = {}
-        self.asleep: dict[EmbeddedSession, asyncio.Future[bool]] = {}
+        self.asleep: dict[EmbeddedSession, asyncio.Future[None]] = {}
 
     async def open(self, unit: Unit | None, inputs: Sequence[Address]) -> "EmbeddedSession":
         session = EmbeddedSession(self, inputs)
@@ -54,30 +56,30 @@ class EmbeddedBus:
             self.logs[address].readers.append(session)
         return session
 
-    async def sleep(self, session: "EmbeddedSession", timeout_s: float | None) -> bool:
-        """Wait to be woken. True if this writer may overfill its log."""
+    async def sleep(self, session: "EmbeddedSession", timeout_s: float | None) -> None:
         loop = asyncio.get_running_loop()
-        woken: asyncio.Future[bool] = loop.create_future()
+        woken: asyncio.Future[None] = loop.create_future()
         self.asleep[session] = woken
         timer = None if timeout_s is None else loop.call_later(timeout_s, self.wake, session)
         self.break_ring()
         try:
-            return await woken
+            await woken
         finally:
             self.asleep.pop(session, None)
             if timer:
                 timer.cancel()
 
-    def wake(self, session: "EmbeddedSession", overfill: bool = False) -> None:
+    def wake(self, session: "EmbeddedSession") -> None:
         if (woken := self.asleep.pop(session, None)) and not woken.done():
-            woken.set_result(overfill)
+            woken.set_result(None)
 
     def break_ring(self) -> None:
         if len(self.asleep) < len(self.sessions):
             return
         for log in self.blocked.values():
             if not any(reader in self.blocked for reader in log.readers):
-                self.wake(log.writers[0], overfill=True)
+                log.most = len(log.messages) + MAX_MESSAGES // 2, log.rows + MAX_ROWS // 4
+                self.wake(log.writers[0])
                 return
 
     def trim(self, address: Address) -> None:
@@ -85,6 +87,7 @@ class EmbeddedBus:
         oldest = min((reader.positions[address] for reader in log.readers), default=log.end)
         while log.messages and log.messages[0].offset < oldest:
             log.rows -= _rows(log.messages.popleft().payload)
+            log.most = None
         if not log.full:
             for writer in log.writers:
                 self.wake(writer)
@@ -132,12 +135,11 @@ class EmbeddedSession:
     ) -> None:
         for address, payload in outputs:
             log = self._bus.logs[address]
-            overfill = address == CONTEXT  # all of it is sent before the stages start
-            while log.full and not overfill:
+            while log.full and address != CONTEXT:  # all context is sent before the stages start
                 log.writers.append(self)
                 self._bus.blocked[self] = log
                 try:
-                    overfill = await self._bus.sleep(self, None)
+                    await self._bus.sleep(self, None)
                 finally:
                     log.writers.remove(self)
                     del self._bus.blocked[self]

@@ -1,6 +1,6 @@
 """Files onto Kafka."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from lighttime.stream.routes import Routes
 from lighttime.stream.sources.merge import Cutting, Pace, merged
 from lighttime.stream.sources.play import play
 from lighttime.stream.sources.predictions import new_predictions
-from lighttime.stream.sources.series import catalogue
+from lighttime.stream.sources.series import catalogue, check_path
 
 
 @dataclass(frozen=True)
@@ -28,13 +28,15 @@ class Published:
 
 async def publish(
     connection: Connection,
-    data: Iterable[Path],
-    predictions: Iterable[Path] = (),
+    data: Sequence[Path],
+    predictions: Sequence[Path] = (),
     campaign: Campaign | None = None,
     speed: float | None = None,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Published:
     """All context goes first, then the data by event time. Each channel ends with its final watermark."""
+    for path in (*data, *predictions):
+        check_path(path)
     sender = Sender(connection, await open_topics(connection))
     found, notices = catalogue(data, Routes(campaign)), list[Notice]()
     context: list[Output] = [(CONTEXT, record) for record in found.context]

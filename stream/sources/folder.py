@@ -17,7 +17,7 @@ from lighttime.stream.products.folder import is_product_folder, products_in
 from lighttime.stream.routes import Routes
 from lighttime.stream.sources.following import Run, first_tag_ps
 from lighttime.stream.sources.predictions import new_predictions
-from lighttime.stream.sources.series import Series, catalogue, check_named, tag_channel
+from lighttime.stream.sources.series import Series, catalogue, check_named, check_path, tag_channel
 
 SETTLED_S = 2.0  # a file that has not changed for so long is not in the middle of being copied
 
@@ -90,6 +90,7 @@ class Folder:
         path, quiet_s = self.path / name, self.quiet_s(name)
         patience_s = self._campaign.streams.idle_timeout_s
         try:
+            check_path(path)
             kind = Format.TAGS if self._has_only_grown(name, stamp) else detect(path)
             if kind == Format.TAGS:
                 taken = self._take_tags(name, stamp, finished=quiet_s > patience_s)

@@ -75,6 +75,14 @@ def tag_channel(file: TagFile, event: Event, routes: Routes) -> Channel:
         raise InputError(str(error), file.path, 1) from None
 
 
+def check_path(path: Path) -> None:
+    """Messages name the file that they came from."""
+    try:
+        str(path).encode()
+    except UnicodeError:
+        raise InputError("has a name that is not UTF-8; rename it", ascii(str(path))) from None
+
+
 def check_named(file: TagFile) -> None:
     if not file.terminal or not file.events:
         missing = "`# event: fire` or `# event: detection`" if file.terminal else "`# terminal: NAME`"

@@ -177,7 +177,7 @@ class LegFeed:
         assert current is not None
         cursor, moved = self.ranges if current.of_ranges else self.lead, True
         while moved:
-            leading: list[Piece] = []
+            leading, queued = list[Piece](), len(self.follow.queue)
             if not current.closing:
                 leading = cursor.take_run(current.last_ps, self._gap_ps, self._leading_limit_ps(current))
                 current.last_ps = leading[-1].time_ps(leading[-1].stop - 1) if leading else current.last_ps
@@ -198,7 +198,8 @@ class LegFeed:
             if current.closing and complete:
                 self._close(current)
                 return
-            moved = bool((leading or following) and not current.closing and cursor.queue)
+            changed = leading or following or len(self.follow.queue) < queued
+            moved = bool(changed and not current.closing and cursor.queue)
 
     def _is_alone(self, current: _Pass) -> bool:
         return current.of_ranges or bool(current.problem)
