@@ -19,6 +19,7 @@ from lighttime.stream.outcome import Outcome
 from lighttime.stream.replay import replay
 
 SEEDS = range(1, 6)
+_LONGEST_S = 1e6  # the campaigns of years are for the planner
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def trial(scenario: Scenario, seed: int) -> Trial:
 def main() -> None:
     print("| Scenario | Pulses | Pairs per pulse | Normal points | Prefit / sigma | Error / sigma | Largest |")
     print("|---" * 7 + "|")
-    for name in sys.argv[1:] or built_in():
+    for name in sys.argv[1:] or [name for name in built_in() if load_scenario(name).simulation.duration_s < _LONGEST_S]:
         trials = [trial(load_scenario(name), seed) for seed in SEEDS]
         errors = np.abs([error for each in trials for error in each.error_sigmas.values()])
         pulses = np.mean([each.pulses for each in trials])
