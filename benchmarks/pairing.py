@@ -4,11 +4,14 @@ python -m benchmarks.pairing
 """
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from benchmarks.rows import Row, show
+from lighttime.core.arrays import Floats
 from lighttime.core.constants import PS
 from lighttime.core.records.batches import Pairs, Tags
 from lighttime.core.records.legs import Direction, Leg
@@ -21,7 +24,7 @@ _LEG = Leg("station", "target", Direction.UP)
 _MEGAHERTZ = replace(FAST, signal_hz=265e3, noise_hz=5e4, duration_s=5.0)
 _TIMED_S = (1.0, 5.0)  # the first second is for locking
 _BATCH_PS = PS // 10
-_RUNS = 7
+_RUNS = 15
 
 
 def _batches(trains: Trains, start_s: float, end_s: float, step_ps: int) -> list[tuple[Tags, Tags]]:
@@ -38,7 +41,7 @@ def _feed(pairer: Pairer, batches: list[tuple[Tags, Tags]]) -> int:
     return sum(len(output) for made in outputs for output in made if isinstance(output, Pairs))
 
 
-def numpy_gate(batches: list[tuple[Tags, Tags]], delay_ps: np.polynomial.Polynomial, gate_ps: float) -> int:
+def numpy_gate(delay_ps: np.polynomial.Polynomial, gate_ps: float, batches: list[tuple[Tags, Tags]]) -> int:
     """It is given the true delay, and neither tracks nor reports."""
     count = 0
     for fires, detections in batches:
@@ -51,27 +54,32 @@ def numpy_gate(batches: list[tuple[Tags, Tags]], delay_ps: np.polynomial.Polynom
     return count
 
 
+def _timed(work: Callable[[list[tuple[Tags, Tags]]], int], batches: list[tuple[Tags, Tags]], times_s: Floats) -> int:
+    count = 0
+    for number, batch in enumerate(batches):
+        began_s = time.process_time()
+        count += work([batch])
+        times_s[number] = time.process_time() - began_s
+    return count
+
+
 def _locked() -> Row:
     trains = make(_MEGAHERTZ, seed=1)
     signal = np.flatnonzero(trains.source >= 0)[::100]
     fires_ps = trains.fires.offsets_ps[trains.source[signal]]
     delay_ps = np.polynomial.Polynomial.fit(fires_ps / PS, trains.detections.offsets_ps[signal] - fires_ps, 2).convert()
     opening, batches = _batches(trains, 0, _TIMED_S[0], _BATCH_PS), _batches(trains, *_TIMED_S, _BATCH_PS)
-    tags, ours_s, baseline_s = sum(len(tags) for both in batches for tags in both), [], []
-    for _ in range(_RUNS):
+    tags, times_s = sum(len(tags) for both in batches for tags in both), np.empty((2, _RUNS, len(batches)))
+    for run in range(_RUNS):
         pairer = Pairer(_LEG, _MEGAHERTZ.settings, trains.delay)
         _feed(pairer, opening)
-        began_s = time.process_time()
-        ours = _feed(pairer, batches)
-        middle_s = time.process_time()
-        theirs = numpy_gate(batches, delay_ps, 5 * _MEGAHERTZ.precision_s * PS)
-        ours_s.append(middle_s - began_s)
-        baseline_s.append(time.process_time() - middle_s)
+        ours = _timed(partial(_feed, pairer), batches, times_s[0, run])
+        theirs = _timed(partial(_numpy_gate, delay_ps, 5 * _MEGAHERTZ.precision_s * PS), batches, times_s[1, run])
         if abs(ours / theirs - 1) > 0.01:
             raise RuntimeError(f"{ours} pairs against the baseline's {theirs}")
-    ratio = min(baseline_s) / min(ours_s)
-    rates = tags / min(ours_s) / 1e6, tags / min(baseline_s) / 1e6
-    return Row("Pairing a locked link", *rates, "M tags/s", "2.5 times", ratio >= 2.5, f"{ratio:.1f} times")
+    rates = tags / times_s.min(axis=1).sum(axis=1) / 1e6  # each batch at its fastest, which leaves out other load
+    ratio = float(rates[0] / rates[1])
+    return Row("Pairing a locked link", rates[0], rates[1], "M tags/s", "2.5 times", ratio >= 2.5, f"{ratio:.1f} times")
 
 
 def _locking() -> Row:

@@ -1,7 +1,7 @@
 """One attempt to find the signal in a span, and to tell which pulses it belongs to."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import exp, hypot, log, sqrt
 
 import numpy as np
@@ -105,7 +105,7 @@ class Attempt:
         duration_s = max(float(np.ptp(span.times_s[lead.fit.members.rows])), 1e-9)
         rate = line.width / duration_s * (min(12 / sqrt(lead.fit.signal), 6) if hurried else 6)
         rate = min(rate + span.curvature * (high - low), 2 * window.rate)
-        around, work = replace(line, width=min(line.width, self._precision)), self._matching.left / 2
+        around, work = line._replace(width=min(line.width, self._precision)), self._matching.left / 2
         return span[rows].lines(around, low, high, rate, 16 * self._precision, work, self._matching)[:5]
 
     def _ranked(self, span: Span, fits: list[Fit]) -> list[tuple[float, Fit]]:

@@ -133,6 +133,37 @@ def _take(bank: Floats, test: Floats, time_s: float, residual: float, rate: floa
 
 
 @kernel
+def _move(whole: Ints, fine: Floats, source: int, target: int, count: int) -> None:
+    """Towards the front. A column at a time and with unsigned indices, so that the loops are vectorised."""
+    start, to, steps = np.uint64(source), np.uint64(target), np.uint64(count if target < source else 0)
+    for column in range(len(whole)):
+        for step in range(steps):
+            whole[column, to + step] = whole[column, start + step]
+    for column in range(len(fine)):
+        for step in range(steps):
+            fine[column, to + step] = fine[column, start + step]
+
+
+@kernel
+def _sieve(
+    whole: Ints, fine: Floats, rows: tuple[int, int, int], track: Floats, times: tuple[float, float], gate: float
+) -> int:
+    """Move the shots from the first of `rows` to the second that pass the gate to the third on; return their end."""
+    (start, end, kept), x0, x1, x2, outside = rows, track[X0], track[X1], track[X2] / 2, 0
+    for i in range(np.uint64(start), np.uint64(end)):
+        dt = times[0] + times[1] * whole[FIRE, i]
+        miss = fine[RESIDUAL, i] - x0 - dt * (x1 + dt * x2)
+        fine[OFF_TRACK, i] = miss
+        outside += miss * miss >= gate
+    for row in range(start, end if outside else start):
+        if fine[OFF_TRACK, row] ** 2 >= gate:
+            _move(whole, fine, start, kept, row - start)
+            start, kept = row + 1, kept + row - start
+    _move(whole, fine, start, kept, end - start)
+    return kept + end - start
+
+
+@kernel
 def follow(
     whole: Ints, fine: Floats, count: int, times: Floats, noise: float, stride: int, banks: Floats, test: Floats
 ) -> tuple[int, int, int]:
@@ -149,7 +180,7 @@ def follow(
         last = start + (count - start - 1) % stride if start < count else count
         time_s = times[0] + times[1] * whole[FIRE, last] if last < count else times[2]
         best, silence_s = int(shared[BEST]), max(time_s - banks[1, FILTERS, TIME], 1e-9)
-        lag_s, spread = time_s - shared[TIME], bank[best, P00] + shared[VARIANCE]
+        spread = bank[best, P00] + shared[VARIANCE]
         # Test for half the known rate, or less where a weaker signal would still stand out.
         modest = max(4 / silence_s if test[COASTING] else _LEAST_ODDS_PER_S, 10 * noise * sqrt(2 * pi * spread))
         rate = min(shared[SIGNALS] / shared[EXPOSURE] / (2 * stride), modest)
@@ -158,30 +189,20 @@ def follow(
         if test[ODDS] < (0.0 if test[COASTING] else _LOSS_ODDS):
             _copy(banks[1], bank)
             kept, fate, test[ODDS], test[COASTING] = confirmed, fate or DROPPED, 0.0, 1.0
-            best, lag_s = int(shared[BEST]), time_s - shared[TIME]
+            best = int(shared[BEST])
             spread = bank[best, P00] + shared[VARIANCE]
         else:
             shared[EXPOSURE] += elapsed_s
         if last == count:
             return kept, confirmed, fate
-        x0, x1, x2, zero_s, gate = (
-            bank[best, X0],
-            bank[best, X1],
-            bank[best, X2],
-            time_s - lag_s,
-            _gate(shared[VARIANCE], spread),
-        )
-        signals, before = shared[SIGNALS], kept
-        shared[SIGNALS] = signals / stride
-        last_miss, is_pair = _take(bank, test, time_s, fine[RESIDUAL, last], rate, noise)
+        before, gate = kept, _gate(shared[VARIANCE], spread)
+        kept = _sieve(whole, fine, (start, last, kept), bank[best], (times[0] - shared[TIME], times[1]), gate)
+        shared[SIGNALS] /= stride
+        miss, is_pair = _take(bank, test, time_s, fine[RESIDUAL, last], rate, noise)
         shared[SIGNALS] *= stride
-        for i in range(start, last + 1):
-            dt = times[0] + times[1] * whole[FIRE, i] - zero_s
-            miss = last_miss if i == last else fine[RESIDUAL, i] - x0 - dt * (x1 + dt / 2 * x2)
-            for column in range(4):
-                whole[column, kept] = whole[column, i]
-            fine[RESIDUAL, kept], fine[OFF_TRACK, kept] = fine[RESIDUAL, i], miss
-            kept += is_pair if i == last else miss * miss < gate
+        fine[OFF_TRACK, last] = miss
+        _move(whole, fine, last, kept, np.int64(is_pair))
+        kept += is_pair
         test[OUTSIDE] += last + 1 - start - (kept - before)
         start = last + 1
         if shared[SIGNALS] > 40 * stride:

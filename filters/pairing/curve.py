@@ -1,6 +1,8 @@
 """The predicted delay as polynomials, which are cheap enough to work out for every fire."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 import numpy as np
 
@@ -14,21 +16,22 @@ TICK_PS = PS // 8  # pieces and blocks begin and end on multiples of this
 TERMS = 10
 _LONGEST_PS = 16 * PS
 _JUMP_PS = 100.0
+_LONGEST_DELAY_S = 9e6  # a pair's delay is an int64 of picoseconds
+_STEEPEST = 0.01  # of the delay, in seconds a second: 3,000 km/s
+_END = attrgetter("end_ps")
 
 _NODES = -np.cos(np.pi * np.arange(TERMS) / (TERMS - 1))  # with both ends, so that neighbouring pieces meet
 _TO_POWERS = np.linalg.inv(np.vander(_NODES, increasing=True))
 _TO_LAST_CHEBYSHEV = np.linalg.inv(np.cos(np.outer(np.arccos(_NODES), np.arange(TERMS))))[-2:]
 
 
-@kernel
-def _evaluate(terms: Floats, middle_ps: int, scale: float, fires_ps: Ints) -> Floats:
-    values = np.empty(len(fires_ps))
+@kernel(fastmath={"contract"})
+def evaluate(terms: Floats, middle_ps: int, scale: float, fires_ps: Ints, count: int, values: Floats) -> None:
     c0, c1, c2, c3, c4, c5, c6, c7, c8, c9 = terms  # named, so that the loop is vectorised
-    for i in range(len(fires_ps)):
+    for i in range(count):
         x = (fires_ps[i] - middle_ps) * scale
         high = c5 + x * (c6 + x * (c7 + x * (c8 + x * c9)))
         values[i] = c0 + x * (c1 + x * (c2 + x * (c3 + x * (c4 + x * high))))
-    return values
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,12 +45,21 @@ class Piece:
     jumps: bool = False  # within the piece
     problem: str = ""  # why there is no prediction
 
+    def variable(self, zero_ps: int) -> tuple[int, float]:
+        """What to take from a time since `zero_ps`, and then to multiply it by, to get the polynomial's variable."""
+        return (self.start_ps + self.end_ps) // 2 - zero_ps, 2 / (self.end_ps - self.start_ps)
+
     def above_base_ps(self, zero_ps: int, fires_ps: Ints) -> Floats:
-        middle_ps = (self.start_ps + self.end_ps) // 2 - zero_ps
-        return _evaluate(self.terms, middle_ps, 2 / (self.end_ps - self.start_ps), fires_ps)
+        values = np.empty(len(fires_ps))
+        evaluate(self.terms, *self.variable(zero_ps), fires_ps, len(fires_ps), values)
+        return values
 
     def delay_ps(self, fire_ps: int) -> int:
-        return self.base_ps + round(self.above_base_ps(fire_ps, np.zeros(1, np.int64))[0])
+        before_middle_ps, scale = self.variable(fire_ps)
+        x, value = -before_middle_ps * scale, 0.0
+        for term in self.terms[::-1].tolist():
+            value = value * x + term
+        return self.base_ps + round(value)
 
     def joins(self, before: "Piece") -> bool:
         """Whether the prediction runs on smoothly from an earlier piece, as far as can be seen."""
@@ -68,7 +80,8 @@ class Curve:
         cell = fire_ps // _LONGEST_PS
         if cell not in self._pieces:
             self._pieces[cell] = self._fit(cell * _LONGEST_PS, _LONGEST_PS)
-        return next(piece for piece in self._pieces[cell] if fire_ps < piece.end_ps)
+        pieces = self._pieces[cell]
+        return pieces[bisect_right(pieces, fire_ps, key=_END)]
 
     def forget_before(self, fire_ps: int) -> None:
         self._pieces = {cell: pieces for cell, pieces in self._pieces.items() if cell >= fire_ps // _LONGEST_PS}
@@ -88,12 +101,14 @@ class Curve:
             delays_s = self._model(start_ps // PS, (start_ps % PS + offsets_ps) / PS)
         except CoverageError as error:
             return str(error)
-        return delays_s if np.all(np.abs(delays_s) < 1e12) else "the predicted delay is not a usable number"
+        return delays_s if np.all(np.abs(delays_s) < _LONGEST_DELAY_S) else "the predicted delay is not a usable number"
 
     def _fit(self, start_ps: int, length_ps: int) -> list[Piece]:
         """Halve a piece until its polynomial is good to 2 ps, and to find where a prediction ends."""
         end_ps, divisible = start_ps + length_ps, length_ps > TICK_PS
         delays_s = self._delays_s(start_ps, (_NODES + 1) * (length_ps / 2))
+        if not isinstance(delays_s, str) and np.ptp(delays_s) > _STEEPEST * length_ps / PS:
+            delays_s = f"the predicted delay changes by more than {_STEEPEST} s a second"
         if isinstance(delays_s, str):
             ends = (self._delays_s(edge_ps, np.zeros(1)) for edge_ps in (start_ps, end_ps))
             if not divisible or all(isinstance(end, str) for end in ends):

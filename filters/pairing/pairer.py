@@ -1,6 +1,6 @@
 """Tags in, pairs out, for one leg."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import TypeAlias
 
 from lighttime.core.arrays import Ints, Snapshot
@@ -99,7 +99,7 @@ class Pairer:
             "stores": [store.snapshot(tags) for store in (self._source.fires, self._source.detections)],
             "curve": self._curve.snapshot(),
             "pass": self._pass and self._pass.snapshot(),
-            "last_seen": self._last_seen and list(astuple(self._last_seen)),
+            "last_seen": self._last_seen and list(self._last_seen),
             "counts": [self._done_ps, self._tracks, self._detections_counted],
             "uncovered": self._uncovered and list(self._uncovered),
             "wants": (self.wants if tags else Event.FIRE).value,

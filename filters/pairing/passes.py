@@ -1,6 +1,6 @@
 """One pass of one leg: searching, locked or coasting, a block of fire time at a time."""
 
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict, dataclass
 from math import exp
 from typing import TypeAlias
 
@@ -69,10 +69,10 @@ class Pass:
 
     def needs(self, end_ps: int, closing: bool = False) -> int:
         """How far the detections must be complete before the fires up to `end_ps` can be worked on."""
-        high = self.window(end_ps).high
-        if self._tracker:
-            ahead = self._tracker.line(end_ps).offset + 2 * WIDEST_SIGMAS * self._tracker.sigma
-            high = max(high, ahead) if closing or self._tracker.coasting else ahead
+        tracker = self._tracker
+        high = tracker.line(end_ps).offset + 2 * WIDEST_SIGMAS * tracker.sigma if tracker else -np.inf
+        if closing or not tracker or tracker.coasting:
+            high = max(high, self.window(end_ps).high)
         semi_train = self._settings.semi_train_pulses * self._settings.semi_train_spacing_s * PS
         return self._source.reach(end_ps, high + semi_train + 2 * _LOOK_BESIDE_PS)
 
@@ -104,7 +104,8 @@ class Pass:
                 self._search = None
             elif searching:
                 self._look(last=False)
-            self._release([], self._oldest_held(start_ps, end_ps, fires, searching))
+            if progress.held_ps < start_ps:
+                self._release([], self._oldest_held(start_ps, end_ps, fires, searching))
         results = self._report(start_ps, end_ps, fires)
         rate_hz = fires * PS / (end_ps - start_ps)
         wanted_ps = TICK_PS if rate_hz > 5e4 else PS if rate_hz > 50 else 4 * PS
@@ -126,7 +127,7 @@ class Pass:
     def snapshot(self) -> Snapshot:
         return {
             "progress": asdict(self.progress),
-            "last_seen": self.last_seen and list(astuple(self.last_seen)),
+            "last_seen": self.last_seen and list(self.last_seen),
             "tracker": self._tracker and self._tracker.snapshot(),
             "search": self._search and asdict(self._search),
         }

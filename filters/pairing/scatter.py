@@ -5,6 +5,7 @@ import numpy as np
 from lighttime.core.arrays import Floats, Ints
 from lighttime.core.constants import PS
 from lighttime.core.records.locks import Scatter
+from lighttime.filters.pairing.bank import GATE_SIGMAS
 from lighttime.filters.pairing.shots import DETECTION_INDEX, FIRE, OFF_TRACK, RESIDUAL, Shots
 from lighttime.filters.pairing.sources import Source, TagSource
 from lighttime.filters.pairing.span import Line
@@ -12,8 +13,7 @@ from lighttime.filters.pairing.train import Train
 from lighttime.filters.pairing.window import Window
 
 _EACH = 64  # of paired and of unpaired detections
-_MOST_FIRES = 4096  # that are looked at, for the unpaired ones
-_GATE_SIGMAS = 5.0
+_MOST_FIRES = 4096  # and shots that a sample is drawn from, which at a megahertz are the first few of the block
 
 
 def _evenly(count: int, most: int) -> Ints:
@@ -34,14 +34,15 @@ def sample(
 ) -> Scatter:
     """Of the shots put out during a block, and of its other detections, each against the fire nearest the track."""
     start_ps, end_ps = block_ps
-    chosen = [paired[row] for row in _evenly(len(paired), 16)]
-    parts = [(shots.taken(_evenly(len(shots), _EACH // len(chosen))), True) for shots in chosen]
+    large = [shots for shots in paired if 64 * len(shots) >= max(map(len, paired))]
+    chosen = [large[row] for row in _evenly(len(large), 16)]
+    parts = [(shots.taken(_evenly(min(len(shots), _MOST_FIRES), _EACH // len(chosen))), True) for shots in chosen]
     fires = source.fires.index_at(end_ps) - source.fires.index_at(start_ps)
     stop_ps = start_ps + (end_ps - start_ps) * _MOST_FIRES // max(fires, _MOST_FIRES)
     line = track or Line(0.0, (window.low + window.high) / 2, 0.0, 0.0, 0.0)
     half = min(window.high - line.offset, line.offset - window.low)
     shots, count, _ = source.near(start_ps, stop_ps, line, half, with_noise=True)
-    rest = np.flatnonzero(np.abs(shots.fine[OFF_TRACK, :count]) >= _GATE_SIGMAS * line.width)
+    rest = np.flatnonzero(np.abs(shots.fine[OFF_TRACK, :count]) >= GATE_SIGMAS * line.width)
     if paired and not isinstance(source, TagSource):
         rest = rest[~np.isin(shots.whole[DETECTION_INDEX, rest], paired[-1].whole[DETECTION_INDEX])]
     if len(rest):

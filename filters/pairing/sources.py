@@ -9,52 +9,14 @@ import numpy as np
 from lighttime.core.arrays import Floats, Ints
 from lighttime.core.campaign.pairing import Pairing
 from lighttime.core.constants import PS
-from lighttime.core.jit import kernel
 from lighttime.filters.pairing.curve import Curve, Piece
+from lighttime.filters.pairing.merge import Expected, merge
 from lighttime.filters.pairing.shots import DELAY, DETECTION_INDEX, FIRE, FIRE_INDEX, OFF_TRACK, RESIDUAL, Shots
 from lighttime.filters.pairing.span import Line, Span, Strip
 from lighttime.filters.pairing.store import Store
 from lighttime.filters.pairing.window import Window
 
 NOISE, DATA = 1, 2  # a station's verdicts
-_LOOK_AHEAD = 8
-
-
-@kernel
-def _merge(fires: Ints, above: Floats, detections: Ints, track: Floats, counts: Ints, whole: Ints, fine: Floats) -> int:
-    """Give each detection to the fire that should arrive nearest to it, in one pass, and keep those close enough.
-
-    `track` holds its time, offset, rate and bend, the half width, and what the offset leaves out. `counts` holds what
-    the detections leave out of the delay, the first indices of fires and detections, and the pulses to a tag.
-    """
-    time_ps, offset, rate, bend, half, rest = track[0], track[1], track[2], track[3], track[4], track[5]
-    count = len(fires)
-    arrivals = np.empty(count + 1 + _LOOK_AHEAD)
-    arrivals[0] = -np.inf
-    for i in range(count):
-        since_s = (fires[i] - time_ps) * 1e-12
-        arrivals[i + 1] = fires[i] + (above[i] + offset + since_s * (rate + since_s * bend))
-    for i in range(_LOOK_AHEAD):
-        arrivals[count + 1 + i] = np.inf
-    base_ps, first_fire, first_detection, pulses = counts[0], counts[1], counts[2], counts[3]
-    one, at, kept = np.uint64(1), np.uint64(0), np.uint64(0)  # unsigned, to spare the tests for negative indices
-    for j in range(len(detections)):
-        detection, passed = float(detections[j]), _LOOK_AHEAD
-        while passed == _LOOK_AHEAD:  # counting beats branching, which a processor cannot predict here
-            passed = 0
-            for step in range(1, _LOOK_AHEAD + 1):
-                passed += arrivals[at + np.uint64(step)] < detection
-            at += np.uint64(passed)
-        nearest = at + np.uint64(arrivals[at + one] - detection < detection - arrivals[at])
-        off = detection - arrivals[nearest]
-        row = nearest - one
-        delay_ps = detections[j] - fires[row]
-        whole[FIRE, kept], whole[DELAY, kept] = fires[row], delay_ps + base_ps
-        whole[FIRE_INDEX, kept] = first_fire + (np.int64(row) if pulses == 1 else np.int64(row) // pulses)
-        whole[DETECTION_INDEX, kept] = first_detection + j
-        fine[RESIDUAL, kept], fine[OFF_TRACK, kept] = delay_ps - above[row] + rest, off
-        kept += np.uint64(abs(off) < half)
-    return int(kept)
 
 
 class Nearby(NamedTuple):
@@ -116,17 +78,29 @@ class TagSource(Source):
         first_fire, fires = self._pulses(start_ps, end_ps, epoch_s * PS)
         if not len(fires):
             return Nearby(Shots.empty(epoch_s), 0, 0.0)
-        above, rest = piece.above_base_ps(epoch_s * PS, fires), round(track.offset)
-        time_ps, ends = start_ps % PS + track.time_s * PS, fires[[0, -1]]
-        first, last = ends + above[[0, -1]] + track.at((ends - start_ps % PS) / PS) - rest
-        zero_ps = epoch_s * PS + piece.base_ps + rest
-        first_detection, table = self.detections.between(
-            zero_ps + int(first - half), zero_ps + int(last + half) + 1, zero_ps
+        rest, since_ps = round(track.offset), start_ps % PS
+        first, last = (
+            fire
+            + piece.delay_ps(epoch_s * PS + fire)
+            - piece.base_ps
+            + round(track.about((fire - since_ps) / PS).offset)
+            - rest
+            for fire in (int(fires[0]), int(fires[-1]))
         )
-        shots = Shots.empty(epoch_s, table.shape[1])
-        shape = np.array([time_ps, track.offset - rest, track.rate, track.bend, half, rest])
-        counts = np.array([piece.base_ps + rest, first_fire, first_detection, len(self._pulses_ps)])
-        kept = _merge(fires, above, table[0], shape, counts, shots.whole, shots.fine)
+        zero_ps, reach_ps = epoch_s * PS + piece.base_ps + rest, int(half) + 1
+        first_detection, table = self.detections.between(zero_ps + first - reach_ps, zero_ps + last + reach_ps, zero_ps)
+        expected = Expected(
+            piece.terms,
+            *piece.variable(epoch_s * PS),
+            since_ps + track.time_s * PS,
+            float(track.offset - rest),
+            track.rate / PS,
+            track.bend / PS**2,
+            float(rest),
+            piece.base_ps + rest,
+        )
+        shots, indices = Shots.empty(epoch_s, table.shape[1]), (first_fire, first_detection, len(self._pulses_ps))
+        kept = merge(fires, table[0], expected, float(half), indices, shots.whole, shots.fine)
         return Nearby(shots, kept, (len(shots) - kept) * len(fires) / max(last - first, end_ps - start_ps))
 
     def span(self, start_ps: int, end_ps: int, fires_ps: tuple[int, int], window: Window) -> Span | None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil, log
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from lighttime.core.arrays import Bools, Floats, Ints
 from lighttime.filters.pairing import hough
 
 _CELLS = 12
+_WORK_PER_DETECTION = 8
 
 
 @dataclass(slots=True)
@@ -25,8 +26,7 @@ class Effort:
         return max(self.allowed - self.spent, self.allowed / 8)
 
 
-@dataclass(frozen=True, slots=True)
-class Line:
+class Line(NamedTuple):
     """Residual in picoseconds against time in seconds: a parabola about `time_s`, and a width like a sigma."""
 
     time_s: float
@@ -39,10 +39,10 @@ class Line:
         since_s = times_s - self.time_s
         return self.offset + since_s * (self.rate + since_s * self.bend)
 
-    def about(self, time_s: float) -> Self:
+    def about(self, time_s: float) -> "Line":
         since_s = time_s - self.time_s
         offset, rate = self.offset + since_s * (self.rate + since_s * self.bend), self.rate + 2 * since_s * self.bend
-        return replace(self, time_s=time_s, offset=offset, rate=rate)
+        return Line(time_s, offset, rate, self.bend, self.width)
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,7 +126,7 @@ class Span:
         slopes = max(1, int(work / (len(self) * self.density * (high - low + 2 * margin * slabs))) - hough.OVERHEAD)
         shifted = self.detections - around.at(self.times_s)
         found = np.full((_CELLS, 5), -np.inf)
-        effort.spent += hough.scan(
+        effort.spent += _WORK_PER_DETECTION * len(self) + hough.scan(
             (self.times_s - self.middle_s) / self.half_s,
             shifted,
             self.arrivals,
@@ -154,7 +154,7 @@ class Span:
         count = len(self)
         while count > 1:
             drift = rate * float(self.times_s[-1] - self.times_s[-count])
-            if count * self.density * (width + drift) <= work and count * self.density * drift <= 2**18:
+            if count * (1 + self.density * (width + drift)) <= work and count * self.density * drift <= 2**18:
                 break
             count = ceil(count / 2)
         return count

@@ -10,7 +10,7 @@ from lighttime.core.arrays import Ints, Snapshot
 from lighttime.core.constants import PS
 
 _SMALL = 2048  # shorter chunks are joined, so that batches of one tag cost little
-_FAR_PS = 2**62
+_LAST = attrgetter("last_ps")
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,7 +21,10 @@ class _Chunk:
     columns: tuple[Ints, ...]
 
     def row_at(self, reading_ps: int) -> int:
-        return int(self.columns[0].searchsorted(max(-_FAR_PS, min(reading_ps - self.epoch_s * PS, _FAR_PS))))
+        offset_ps, readings = reading_ps - self.epoch_s * PS, self.columns[0]
+        if offset_ps <= readings.item(0):
+            return 0
+        return len(readings) if reading_ps > self.last_ps else int(readings.searchsorted(offset_ps))
 
 
 class Store:
@@ -128,4 +131,4 @@ class Store:
         self._resumed = state["resumed"]
 
     def _chunk_at(self, reading_ps: int) -> int:
-        return bisect_left(self._chunks, reading_ps, key=attrgetter("last_ps"))
+        return bisect_left(self._chunks, reading_ps, key=_LAST)

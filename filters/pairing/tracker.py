@@ -18,7 +18,7 @@ from lighttime.filters.pairing.span import Line
 from lighttime.filters.pairing.window import Sighting
 
 NARROWEST_SIGMAS, WIDEST_SIGMAS = 40.0, 4000.0  # of the strip that is taken from the tags
-_UPDATES = 128  # of the filters in one block; more would not improve the gate
+_UPDATES = 64  # of the filters in one block; more would not improve the gate
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """Where the signal can be, from the stated errors and from where it was last seen."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from lighttime.core.campaign.pairing import Pairing
 from lighttime.core.constants import DAY_S, PS
@@ -8,15 +8,13 @@ from lighttime.core.constants import DAY_S, PS
 _LEAST_RATE_ERROR = 1e-9
 
 
-@dataclass(frozen=True, slots=True)
-class Sighting:
+class Sighting(NamedTuple):
     fire_ps: int
     offset: float  # picoseconds from the prediction
     rate: float  # picoseconds a second
 
 
-@dataclass(frozen=True, slots=True)
-class Window:
+class Window(NamedTuple):
     """Bounds on the residual, in picoseconds."""
 
     low: float

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -102,7 +103,7 @@ def test_reports_give_the_rates_and_count_every_tag():
     assert sum(report.fires for report in reports) == len(trains.fires)
     assert sum(report.detections for report in reports) == len(trains.detections)
     assert sum(report.pairs for report in reports) == len(paired)
-    assert all(one.end_ps <= other.start_ps for one, other in zip(reports, reports[1:], strict=False))
+    assert all(one.end_ps <= other.start_ps for one, other in pairwise(reports))
     locked = [report for report in reports if report.state == LockState.LOCKED][2:-2]
     assert np.mean([report.return_rate_hz for report in locked]) == pytest.approx(100, rel=0.1)
     assert np.mean([report.noise_rate_hz for report in locked]) == pytest.approx(5000, rel=0.01)

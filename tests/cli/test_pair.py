@@ -1,0 +1,94 @@
+import csv
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from lighttime.cli.main import app
+from lighttime.core.errors import InputError, NoSignalError
+from lighttime.core.time.text import format_seconds
+from validation.pairing_links import MOON
+from validation.pulse_trains import make
+
+SHORT = replace(MOON, duration_s=40, noise_hz=20, delay_s=(1.3,))
+
+
+def write(path, tags, header=""):
+    path.write_text(header + "seconds\n" + "".join(f"{format_seconds(10**16 + tag)}\n" for tag in tags.tolist()))
+    return path
+
+
+def arguments(folder, trains=None, **changes):
+    trains = trains or make(SHORT, seed=1)
+    tx, rx = write(folder / "tx.csv", trains.fires.offsets_ps), write(folder / "rx.csv", trains.detections.offsets_ps)
+    options = {"delay": 1.3, "delay-error": 0.3, "rate-error": 2e-7, "precision": 3e-10, "out": folder / "pairs.csv"}
+    return ["pair", str(tx), str(rx), *(f"--{name}={value}" for name, value in (options | changes).items())]
+
+
+def failure(words):
+    return CliRunner().invoke(app, words).exception
+
+
+def test_pairs_name_the_rows_of_the_files_even_out_of_order(tmp_path, lighttime):
+    trains = make(SHORT, seed=1)
+    words, order = arguments(tmp_path, trains), np.random.default_rng(1).permutation(len(trains.detections))
+    write(tmp_path / "rx.csv", trains.detections.offsets_ps[order], "# event: detection\n")
+    run = lighttime(*words)
+    assert run.returncode == 0
+    assert "false-lock probability" in run.stderr
+    with (tmp_path / "pairs.csv").open() as file:
+        found = {(int(row["tx_row"]), int(row["rx_row"])) for row in csv.DictReader(file)}
+    assert found == {(fire, row) for row, fire in enumerate(trains.source[order].tolist()) if fire >= 0}
+
+
+def test_noise_exits_with_3_and_leaves_no_earlier_pairs(tmp_path, lighttime):
+    (tmp_path / "pairs.csv").write_text("tx_row,rx_row\n1,2\n")
+    run = lighttime(*arguments(tmp_path, make(replace(SHORT, signal_hz=0), seed=1)), "--force")
+    assert run.returncode == 3
+    assert "no signal" in run.stderr
+    assert len((tmp_path / "pairs.csv").read_text().splitlines()) == 1
+
+
+@pytest.mark.parametrize(
+    ("recipe", "changes", "words"), [(replace(SHORT, jitter_s=0), {}, "ambiguous"), (SHORT, {"delay": 500}, "s before")]
+)
+def test_it_says_why_nothing_was_paired(tmp_path, recipe, changes, words):
+    error = failure(arguments(tmp_path, make(recipe, seed=1), **changes))
+    assert isinstance(error, NoSignalError)
+    assert words in str(error)
+    assert not (tmp_path / "pairs.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("option", "value"),
+    [
+        ("delay", "1.3;0"),
+        ("delay", "nan"),
+        ("delay", "1e300"),
+        ("delay", "1.3,-2"),
+        ("delay", "1.3,0,1e3"),
+        ("delay-error", -1),
+        ("rate-error", 1),
+        ("precision", 0),
+        ("precision", "inf"),
+        ("semi-train", 4),
+    ],
+)
+def test_a_bad_option_is_named(tmp_path, option, value):
+    error = failure(arguments(tmp_path, **{option: value}))
+    assert isinstance(error, InputError)
+    assert f"--{option}" in str(error)
+
+
+def test_no_file_is_overwritten_unasked(tmp_path):
+    (tmp_path / "pairs.csv").write_text("earlier")
+    assert "--force" in str(failure(arguments(tmp_path)))
+    assert "one of the inputs" in str(failure([*arguments(tmp_path, out=tmp_path / "tx.csv"), "--force"]))
+    assert (tmp_path / "pairs.csv").read_text() == "earlier"
+
+
+def test_files_in_the_wrong_order_are_refused(tmp_path):
+    words = arguments(tmp_path)
+    write(tmp_path / "tx.csv", np.arange(3), "# event: detection\n")
+    assert "give the fires first" in str(failure(words))
