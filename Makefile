@@ -25,7 +25,7 @@ kafka:
 lint: $(VENV)/.lint typed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy -p lighttime
+	$(BIN)/mypy -p lighttime -p benchmarks -p validation -p deploy
 	PYTHONPATH=build/typed $(BIN)/lint-imports
 
 # mypy and import-linter need the top-level folders under their installed names.
