@@ -10,7 +10,7 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 from lighttime.core.errors import LighttimeError
 from lighttime.stream.bus.interface import BusError
 from lighttime.stream.kafka.connection import Connection, close, deadline
-from lighttime.stream.kafka.reader import Entry, Reader
+from lighttime.stream.kafka.reader import Entry, Reader, Span
 from lighttime.stream.kafka.sender import new_producer, send_all
 from lighttime.stream.kafka.topics import Topics, open_topics
 from lighttime.stream.messages import Address, Message, Output, Topic, Unit
@@ -129,13 +129,16 @@ class KafkaSession:
         if self._producer is not None:
             await close(self._producer)
 
+    def _next_span(self, address: Address) -> Span | None:
+        return self._reader.at(self._places[address], self.positions[address], leads=bool(address.key))
+
     def _own(self, address: Address, entries: Iterable[Entry]) -> Iterable[Entry]:
         key = address.key.encode()
         return (entry for entry in entries if entry.key == key) if key else entries
 
     def _skip_others(self, address: Address) -> bool:
         """Move on to the address's next message. False if that, if there is one, has not been fetched."""
-        while span := self._reader.at(self._places[address], self.positions[address]):
+        while span := self._next_span(address):
             for entry in self._own(address, span.since(self.positions[address])):
                 self.positions[address] = entry.offset
                 return True
@@ -145,9 +148,7 @@ class KafkaSession:
     def _take(self, address: Address) -> list[Message]:
         messages: list[Message] = []
         size = 0
-        while (size < _MOST_BYTES or not messages) and (
-            span := self._reader.at(self._places[address], self.positions[address])
-        ):
+        while (size < _MOST_BYTES or not messages) and (span := self._next_span(address)):
             for entry in self._own(address, span.since(self.positions[address])):
                 if len(messages) >= _MOST_MESSAGES:
                     self.positions[address] = entry.offset

@@ -5,6 +5,7 @@ readers that have fallen behind that are served by a few consumers more. All use
 """
 
 import asyncio
+import time
 from bisect import bisect_left, bisect_right, insort
 from collections import deque
 from collections.abc import Collection, Iterable, Sequence
@@ -20,12 +21,13 @@ from lighttime.stream.messages import Payload
 from lighttime.stream.tasks import cancel
 from lighttime.stream.wire.codec import decode
 
-_CACHE_BYTES = 40 * 2**20
+_CACHE_BYTES = 32 * 2**20
 _AHEAD_BYTES = 6 * 2**20  # a partition is followed so far beyond its foremost reader
 _FETCH_BYTES = 2 * 2**20
 _ENTRY_BYTES = 500  # what a message takes in memory beside its value
 _CATCHING_UP = 3
 _TURN_MS = 50
+_LEAD_S = 1.0
 _START, _OFFSET = attrgetter("start"), attrgetter("offset")
 
 
@@ -64,6 +66,8 @@ class _Partition:
     followed: int | None = None  # the next offset of the following consumer
     ahead: int = 0  # bytes
     high: int = 0  # the furthest offset known to exist
+    led_to: int = -1
+    led_s: float = 0.0
     waiters: set[asyncio.Future[None]] = field(default_factory=set)
 
 
@@ -98,21 +102,28 @@ class Reader:
         await cancel([*self._tasks, *self._fetching.values(), *filter(None, [self._survey])])
         await asyncio.gather(*map(close, (self._follower, self._surveyor, *(idle for idle, _ in self._idle))))
 
-    def at(self, place: TopicPartition, offset: int) -> Span | None:
-        """The span that holds an offset. If it is not here it is sent for; `wait` tells when to ask again."""
+    def at(self, place: TopicPartition, offset: int, leads: bool = False) -> Span | None:
+        """The span that holds an offset. If it is not here it is sent for; `wait` tells when to ask again.
+
+        While a reader that `leads` is moving, it alone draws the follower on, and quicker ones share what it fetches.
+        """
         if self._failure:
             raise self._failure
         partition = self._partitions[place]
+        draws = leads or time.monotonic() - partition.led_s > _LEAD_S
         before = bisect_right(partition.spans, offset, key=_START)
         if before and offset < (span := partition.spans[before - 1]).end:
-            self._mark_read(place, span)
+            if leads and offset > partition.led_to:
+                partition.led_to, partition.led_s = offset, time.monotonic()
+            if draws:
+                self._mark_read(place, span)
             return span
         if partition.followed is None or offset > partition.followed:
             self._follower.seek(place, offset)
             partition.followed = offset
-        if offset == partition.followed:
+        if offset == partition.followed and draws:
             self._mark_read(place, None)
-        elif (place, offset) not in self._fetching:
+        elif offset < partition.followed and (place, offset) not in self._fetching:
             self._fetching[place, offset] = self._watched(asyncio.create_task(self._catch_up(place, offset)))
         return None
 

@@ -14,6 +14,7 @@ from lighttime.core.link.scene import Scene
 from lighttime.stream.bus.interface import Bus, BusError
 from lighttime.stream.collector import Collector
 from lighttime.stream.live.ending import Ending, Rest
+from lighttime.stream.live.pauses import short_pauses
 from lighttime.stream.live.worker import Worker
 from lighttime.stream.messages import CONTEXT, LOCKS, NOTICES, REJECTS, STATUS, Address, Topic, Unit, link_name
 from lighttime.stream.observer import Observer
@@ -64,7 +65,8 @@ class Service:
         ends: list[asyncio.Future[Any]] = [*tasks, worker.failure]
         drain = False
         try:
-            done, _ = await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
+            with short_pauses():
+                done, _ = await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
             for ended in done:
                 ended.result()
             drain = True
