@@ -41,7 +41,7 @@ def _feed(pairer: Pairer, batches: list[tuple[Tags, Tags]]) -> int:
     return sum(len(output) for made in outputs for output in made if isinstance(output, Pairs))
 
 
-def numpy_gate(delay_ps: np.polynomial.Polynomial, gate_ps: float, batches: list[tuple[Tags, Tags]]) -> int:
+def numpy_gate(batches: list[tuple[Tags, Tags]], delay_ps: np.polynomial.Polynomial, gate_ps: float) -> int:
     """It is given the true delay, and neither tracks nor reports."""
     count = 0
     for fires, detections in batches:
@@ -70,11 +70,12 @@ def _locked() -> Row:
     delay_ps = np.polynomial.Polynomial.fit(fires_ps / PS, trains.detections.offsets_ps[signal] - fires_ps, 2).convert()
     opening, batches = _batches(trains, 0, _TIMED_S[0], _BATCH_PS), _batches(trains, *_TIMED_S, _BATCH_PS)
     tags, times_s = sum(len(tags) for both in batches for tags in both), np.empty((2, _RUNS, len(batches)))
+    gate = partial(numpy_gate, delay_ps=delay_ps, gate_ps=5 * _MEGAHERTZ.precision_s * PS)
     for run in range(_RUNS):
         pairer = Pairer(_LEG, _MEGAHERTZ.settings, trains.delay)
         _feed(pairer, opening)
         ours = _timed(partial(_feed, pairer), batches, times_s[0, run])
-        theirs = _timed(partial(_numpy_gate, delay_ps, 5 * _MEGAHERTZ.precision_s * PS), batches, times_s[1, run])
+        theirs = _timed(gate, batches, times_s[1, run])
         if abs(ours / theirs - 1) > 0.01:
             raise RuntimeError(f"{ours} pairs against the baseline's {theirs}")
     rates = tags / times_s.min(axis=1).sum(axis=1) / 1e6  # each batch at its fastest, which leaves out other load
