@@ -24,7 +24,7 @@ from lighttime.sim.schedule import schedule
 from lighttime.sim.trajectory import TrueTrajectory
 from lighttime.sim.truth import Truth
 from validation.campaigns import Tracking, allan_table, errors_and_sigmas, scenario_of, simulated, solve, target_of
-from validation.earth import DATA
+from validation.reference import DATA
 
 _STATION_CLOCKS = [{"allan_deviation": allan_table(0.1)}] * 6
 _STEADY_M_S2 = 1e-9

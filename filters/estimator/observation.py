@@ -10,7 +10,7 @@ A156, referred to the target's end. A reflector has no clock, so there the fire'
 """
 
 from dataclasses import dataclass
-from math import hypot, sqrt
+from math import copysign, hypot, sqrt
 
 import numpy as np
 
@@ -63,6 +63,7 @@ class _Leg:
     range_m: float
     timing: Floats  # partials of the event's time
     events: Events
+    aboard_m: float = 0.0  # the part of its noise that the target's clock gains from the step to the event; - if back
 
 
 def observe(layout: Layout, point: NormalPoint, values: Floats, since_s: float = 0.0) -> Observation:
@@ -77,6 +78,8 @@ def observe(layout: Layout, point: NormalPoint, values: Floats, since_s: float =
     partials, covariance_m2 = np.array([leg.partials[layout.free] for leg in legs]), np.diag(variances_m2)
     observables = (Observable.RANGE if first == Direction.ROUND_TRIP else Observable(first.value),)
     if len(legs) == 2:
+        if legs[0].aboard_m * legs[1].aboard_m > 0:  # what the clock gains on the way to both cancels in the range
+            covariance_m2[0, 1] = covariance_m2[1, 0] = -min(leg.aboard_m**2 for leg in legs)
         mixed = _HALVES @ residuals_m, _HALVES @ partials, _HALVES @ covariance_m2 @ _HALVES
         both = Observable.RANGE, Observable.CLOCK_OFFSET
         return Observation(both, *mixed, legs[0].range_rate_m_s, _bends(layout, values, legs[0]))
@@ -140,7 +143,9 @@ def _one_way(layout: Layout, point: NormalPoint, values: Floats, spacing_s: floa
         # Points within one light time share the station clock's noise over it, so each gets its part of the weight.
         wander_s2 = ground.variance_s2 * max(1.0, abs(flight_s) / spacing_s) + clocks[k].variance_s2
         variance_m2 = _scatter_m2(layout, leg, C) + C**2 * wander_s2
-        legs.append(_Leg(residual_m, partials, variance_m2, sign * C * path.rate[k], C * abs(flight_s), timing, events))
+        geometry = sign * C * path.rate[k], C * abs(flight_s), timing, events
+        aboard_m = copysign(C * sqrt(clocks[k].variance_s2), event_s)
+        legs.append(_Leg(residual_m, partials, variance_m2, *geometry, aboard_m))
     return legs
 
 

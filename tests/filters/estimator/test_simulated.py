@@ -252,3 +252,14 @@ def test_corrections_to_a_spacecrafts_prediction_follow_an_error_that_swings():
     assert not notices
     assert all(residual.accepted for residual in solution.residuals)
     assert solution.nis < 1.5
+
+
+def test_a_poor_clock_that_is_minutes_off_does_not_blur_the_range():
+    clock = {"bias_s": 100.0, "bias_sigma_s": 1e-3, "drift_sigma": 1e-9, "allan_deviation": [(1.0, 1e-10)]}
+    scenario = scenario_of(target_of("mars-lander", clock=clock), Tracking(2, "two-way", 2), MARS)
+    truth, points = simulated(scenario)
+    solution, _ = solve(Scene(scenario.campaign), points)
+    last_range, last_offset = solution.final.residuals
+    assert last_range.prefit_sigma_m < 0.003 < 0.3 < last_offset.prefit_sigma_m
+    assert all(residual.accepted for residual in solution.residuals)
+    assert worst_sigmas(truth, solution.final) < 4
