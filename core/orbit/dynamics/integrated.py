@@ -48,7 +48,7 @@ class IntegratedMotion:
         self._arc = lru_cache(maxsize=16)(self._new_arc)
         self.centre, self.scale = centre, Scale.TT if surroundings.geocentric else Scale.TDB
         forces = list(self._forces.values())
-        self.equations = Equations(name, centre, surroundings.gm, field_degree(surroundings), forces)
+        self.equations = Equations(name, centre, surroundings.gm, field_degree(surroundings), forces, body is not None)
         sigma_m = _ELEMENTS_SIGMA_M if isinstance(start, PredictedStart) and start.from_elements else _POSITION_SIGMA_M
         self.parameters: tuple[Parameter, ...] = (
             *(Parameter(axis, "m", sigma_m) for axis in POSITION),

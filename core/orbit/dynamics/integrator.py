@@ -24,6 +24,9 @@ _LONGEST_RAD = 1.8  # of a segment, in the orbit's local time scale
 _TAIL = 1e-9  # the last terms of the acceleration's series, over the acceleration
 _TAIL_M = 1e-5  # and their effect on positions within a segment
 _MOVED = 1e-6  # of the radius: within it, gradients that a weak force leaves out do not matter
+# The partials hold where the forces were last evaluated. For a planet or moon that must be the orbit itself: its
+# parameters are so nearly alike that a noise of 1e-6 in their partials would pass for a difference between them.
+_BODY_MOVED = 1e-12
 _MISSED = 1e-14  # of the acceleration
 _SHORTEST_S = 0.25
 _MAX_EVALUATIONS = 8
@@ -32,8 +35,8 @@ _MAX_EVALUATIONS = 8
 class Equations:
     """The forces on one target. Parameter values are the state's seven, then each force's in turn."""
 
-    def __init__(self, name: str, centre: int, gm: float, degree: int, forces: Sequence[Force]) -> None:
-        self.name, self.centre, self.gm, self.degree = name, centre, gm, degree
+    def __init__(self, name: str, centre: int, gm: float, degree: int, forces: Sequence[Force], body: bool) -> None:
+        self.name, self.centre, self.gm, self.degree, self.body = name, centre, gm, degree, body
         self.block_s = 8 * DAY_S if centre == SUN else DAY_S
         firsts = np.cumsum([STATE_SIZE, *(len(force.parameters) for force in forces)]).tolist()
         self._forces = list(zip(forces, firsts, strict=False))
@@ -66,7 +69,7 @@ class Integrator:
 
     def __init__(self, equations: Equations, epoch: Instant, values: Floats, partials: bool) -> None:
         self._equations, self._epoch, self._values = equations, epoch, np.array(values, float)
-        self.time_s = 0.0
+        self.time_s, self._moved = 0.0, _BODY_MOVED if partials and equations.body else _MOVED
         self.solution = np.eye(STATE_SIZE, 1 + len(values) * partials, 1)
         self.solution[:, 0] = values[:STATE_SIZE]
         self._angle_rad = min(_LONGEST_RAD, 20 / (equations.degree + 1))
@@ -98,7 +101,7 @@ class Integrator:
             change = collocation.solve_orbit(*common, rates, evaluated, 1e-16, states, derivatives)
             size, tail, moved, missed = collocation.misfits(rule.series[0], rates, evaluated, states, derivatives)
             excess = max(tail / (_TAIL * size), tail * (length_s / (4 * count)) ** 2 / _TAIL_M) if size else 0.0
-            solved = change < 1e-13 and moved < _MOVED and missed <= _MISSED * size
+            solved = change < 1e-13 and moved < self._moved and missed <= _MISSED * size
             if solved or excess > 1:
                 break
         factor = min(max(0.9 * (excess + 1e-30) ** (-1 / 14), 0.4), 1.5)

@@ -4,6 +4,7 @@ import pytest
 from lighttime import api
 from lighttime.core.errors import DataWarning, InputError
 from lighttime.core.link.scene import Scene
+from lighttime.core.time.instant import Instant
 from lighttime.filters.estimator.estimator import Estimator
 from lighttime.filters.estimator.formal import PlannedPoint, formal_errors
 from lighttime.filters.estimator.layout import Layout
@@ -110,3 +111,16 @@ def test_every_science_parameter_of_phobos_is_offered_and_none_gets_worse():
     assert len(errors.considered) == 32
     assert (errors.sigmas[-1, kept] <= errors.sigmas[0, kept] * (1 + 1e-9)).all()
     assert errors.sigmas[-1, errors.names.index("love_h2")] < 0.1
+
+
+def test_the_partials_of_phobos_do_not_depend_on_how_its_orbit_is_cut():
+    """Its C20 and C22 act so nearly alike that any noise in their partials would tell them apart."""
+    scenario = variant("phobos-science", {})
+    model = Scene(scenario.campaign).target_model("lander")
+    start = Instant.from_reading(scenario.epoch, model.scale)
+    whole = model.propagate(start, model.nominal(start), start + 20_000.0)[1]
+    values, pieces = model.nominal(start), np.eye(len(whole))
+    for k in range(20):
+        values, transition = model.propagate(start + 1000.0 * k, values, start + 1000.0 * (k + 1))
+        pieces = transition @ pieces
+    assert pieces[:3, model.index("phobos_c2_2")] == pytest.approx(whole[:3, model.index("phobos_c2_2")], rel=1e-10)

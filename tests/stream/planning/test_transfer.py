@@ -59,6 +59,7 @@ def test_laser_and_microwave_both_find_the_true_offset(truth, study):
         found, error_s = solved(truth, study.during, signals)
         assert len(error_s) > 590
         assert abs(error_s).max() < 1e-14
+    assert abs(solved(truth, study.during, signals, gap_s=1.0)[1]).max() < 1e-14
     assert found.electrons_tecu.min() == pytest.approx(30, rel=0.01)  # overhead, the path is the vertical one
 
 
