@@ -45,12 +45,13 @@ def compare_clocks(
     up, *downs = signals
     if len(downs) > 1 and (None in (rates := [each.frequency_hz for each in signals]) or rates[1] == rates[2]):
         raise InputError("to solve the ionosphere, all three signals need a frequency, and the two down ones differ")
-    delays_s = np.array([_delay_when_sent(down, up.received_s + gap_s) for down in downs])
-    kept = np.isfinite(delays_s).all(axis=0)
+    # By down signal, then as it left at the up signal's arrival and after the gap
+    delays_s = np.array([[_delay_when_sent(down, up.received_s + late_s) for late_s in (0.0, gap_s)] for down in downs])
+    kept = np.isfinite(delays_s).all(axis=(0, 1))
     if not kept.any():
         raise InputError(f"the signals of {station} and {target} do not overlap for {_NODES} samples in a row")
-    model, delays_s, received_s = scene.target_model(target), delays_s[:, kept], up.received_s[kept]
-    offset_s = half_s = (up.delay_s[kept] - delays_s[0]) / 2
+    model, delays_s, received_s = scene.target_model(target), delays_s[..., kept], up.received_s[kept]
+    offset_s = half_s = (up.delay_s[kept] - delays_s[0, 1]) / 2
     for _ in range(2):
         arrivals, departures = orbit(received_s - offset_s), orbit(received_s - offset_s + gap_s)
         up_s = model.light_time(arrivals, station, Direction.UP).interval_s
@@ -59,8 +60,8 @@ def compare_clocks(
     if len(downs) > 1:
         crossing = Crossing(scene.station(station).state(arrivals.epoch, arrivals.offsets_s)[0], arrivals.states[:, :3])
         first_s, second_s, third_s = (crossing.delay_s(each.frequency_hz or 0.0, each is up) for each in signals)
-        electrons_tecu = (delays_s[1] - delays_s[0]) / (third_s - second_s)  # eq. 14
-        offset_s = offset_s - electrons_tecu * (first_s - second_s) / 2  # eq. 13
+        electrons_tecu, later_tecu = (delays_s[1] - delays_s[0]) / (third_s - second_s)  # eq. 14
+        offset_s = offset_s - (electrons_tecu * first_s - later_tecu * second_s) / 2  # eq. 13
     return Comparison(received_s - offset_s + gap_s / 2, offset_s, electrons_tecu)
 
 

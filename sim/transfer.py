@@ -39,7 +39,7 @@ def true_offset_s(truth: Truth, during: Pass, times_s: Floats) -> Floats:
 
 def _signal(truth: Truth, during: Pass, leg: Leg, frequency_hz: float | None, vertical_tecu: float) -> Signal:
     upward = leg.direction == Direction.UP
-    offsets_s = np.arange(during.end_s - during.start_s) + (0.0 if upward else _DOWN_PHASE_S)
+    offsets_s = np.arange(during.end_s - during.start_s, dtype=np.float64) + (0.0 if upward else _DOWN_PHASE_S)
     events = truth.trajectories[leg.target].events(during.start_s, offsets_s)
     flown = flights(truth, leg, during.start_s, offsets_s, events)
     fire_s, delay_s = flown.fire_s, flown.delay_s

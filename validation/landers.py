@@ -1,7 +1,7 @@
 """Formal errors with proper time estimated, against plain range biases: `python -m validation.landers [CASE...]`.
 
 Table 1 of Dirkx et al. (2016), A&A 587, A156. The filter's partials are mapped to the epoch and solved in one batch, as
-the paper does. That also checks the filter's sigmas, and lets the coupling be made stronger than it is.
+the paper does. That also checks the filter's sigmas, and lets parts of the coupling be left out.
 """
 
 import sys
@@ -42,6 +42,7 @@ class Design:
     partials: Floats
     priors: Floats  # of `NAMES`
     filter_gamma: float  # the sigma that the filter itself ends with
+    considered_gamma: float  # and that with the stations' places considered
 
     def sigmas(self, partials: Floats | None = None, priors: bool = False) -> Floats:
         """Of each group: the root of the sum of its variances. The paper has no priors."""
@@ -61,8 +62,8 @@ def design(scenario: Scenario, points: Sequence[PlannedPoint], bias: str) -> Des
         taken, from_epoch = take(taken.belief, step), step.transition @ from_epoch
         assert step.observation is not None
         rows.append(step.observation.partials[0] @ from_epoch / step.noise_m2[0] ** 0.5)
-    gamma = sigmas_of(layout, taken.belief)[layout.names.index("gamma")]
-    return Design(np.array(rows), layout.sigmas[chosen[: len(NAMES)]], float(gamma))
+    gammas = (sigmas_of(layout, taken.belief, each)[layout.names.index("gamma")] for each in (False, True))
+    return Design(np.array(rows), layout.sigmas[chosen[: len(NAMES)]], *gammas)
 
 
 def designs(name: str, epoch: str, days: float) -> tuple[Design, Design]:
@@ -76,10 +77,10 @@ def designs(name: str, epoch: str, days: float) -> tuple[Design, Design]:
     return design(coupled, points, "clock_bias_s"), design(frozen, points, "range_bias_m")
 
 
-def changes_percent(coupled: Design, frozen: Design, strength: float = 1.0) -> Floats:
-    """With what the coupling adds to the partials taken `strength` times."""
-    partials, own = coupled.partials.copy(), slice(len(NAMES))
-    partials[:, own] += (strength - 1) * (partials[:, own] - frozen.partials[:, own])
+def changes_percent(coupled: Design, frozen: Design, left_out: Sequence[str] = ()) -> Floats:
+    """The partials by what is `left_out` stay without the coupling."""
+    partials, columns = coupled.partials.copy(), [NAMES.index(name) for name in left_out]
+    partials[:, columns] = frozen.partials[:, columns]
     return np.asarray(100 * (coupled.sigmas(partials) / frozen.sigmas() - 1))
 
 
@@ -95,13 +96,14 @@ def main() -> int:
             "formal error": coupled.sigmas(),
             "coupling / partials": [max(shares[each] for each in names) for names in GROUPS.values()],
             "change in %": changes_percent(coupled, frozen),
+            "without lander's place": changes_percent(coupled, frozen, PLACE),
             "published": published,
-            **{f"if {k:g} times as strong": changes_percent(coupled, frozen, k) for k in (10, 100, 1000)},
         }
         print(f"\n{case:24}" + "".join(f"{group:>11}" for group in GROUPS))
         for title, values in rows.items():
             print(f"{title:24}" + "".join(f"{value:11.3g}" for value in values))
-        print(f"gamma by the filter: {coupled.filter_gamma:.4g}", flush=True)
+        gammas = f"{coupled.filter_gamma:.3g}, and {coupled.considered_gamma:.3g} with the stations' places considered"
+        print(f"gamma by the filter, with priors: {gammas}", flush=True)
         passed &= abs(coupled.filter_gamma / coupled.sigmas(priors=True)[2] - 1) < 0.01
     return int(not passed)
 

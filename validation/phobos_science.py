@@ -1,43 +1,96 @@
-"""What two years of ranging to Phobos tell, beside Dirkx (2015), chapter 4: `python -m validation.phobos_science`."""
+"""What two years of ranging to Phobos tell, beside Dirkx (2015), chapter 4: `python -m validation.phobos_science`.
+
+First the plan. Then its ranges are solved in one batch, as the thesis does, which checks the filter's sigmas and shows
+what each would be if other parameters were known.
+"""
 
 import sys
+from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 
-from lighttime.core.constants import DAY_S, PS
-from lighttime.filters.estimator.formal import FormalErrors
+from lighttime.core.arrays import Floats
+from lighttime.core.campaign.estimation import names
+from lighttime.core.constants import DAY_S, PS, C
+from lighttime.core.link.scene import Scene
+from lighttime.core.records.legs import Direction
+from lighttime.filters.estimator.formal import PlannedPoint
+from lighttime.filters.estimator.layout import Layout
 from lighttime.sim.scenario import load_scenario
 from lighttime.stream.planning.forecast import make_plan
 
+_YEAR_PS, _NOISE_M = round(365.25 * DAY_S) * PS, 1e-3
 # The parameter, the years of tracking, and its published error with the considered parameters
 PUBLISHED = (
     ("mars_k2_2", 1, 1e-3),
     ("mars_k2_2", 2, 1e-4),
     ("mars_q_phobos", 1, 0.1),
-    ("mars_q_phobos", 2, 0.01),
     ("love_h2", 2, 5e-6),
-    ("mars_k3", 1, 2e-3),
+    ("phobos_c2_2", 2, None),
+    ("mars_k2_0", 2, None),
+    ("c3_0", 2, None),
+    ("mars_precession_mas_yr", 2, None),
 )
+_FIGURE = ("phobos_c2_*", "phobos_libration_deg")
+KNOWN = {
+    "batch": (),
+    "figure known": _FIGURE,
+    "nearly all known": (*_FIGURE, "libration_*", "*_gm_m3_s2", "mars_k3", "c2_*", "s2_*", "c3_*", "s3_*"),
+}
 
 
-def report(errors: FormalErrors) -> None:
-    years = (np.array(errors.times_ps, float) - errors.times_ps[0]) / (365.25 * DAY_S * PS)
-    print(f"{'':16}{'years':>6}{'noise':>10}{'considered':>12}{'published':>11}{'systematic / noise':>20}  most from")
-    for name, after, published in PUBLISHED:
-        row, k = np.searchsorted(years, after, "right") - 1, errors.names.index(name)
-        noise, whole = errors.sigmas[row, k], errors.consider_sigmas[row, k]
-        source = max(errors.considered, key=lambda each: abs(errors.considered[each][k])) if after == 2 else ""
-        systematic = np.sqrt(whole**2 - noise**2) / noise
-        print(f"{name:16}{after:6}{noise:10.2g}{whole:12.2g}{published:11.2g}{systematic:20.1f}  {source}")
-    k22, k3, q = (errors.names.index(name) for name in ("mars_k2_2", "mars_k3", "mars_q_phobos"))
-    print(f"correlation of k22 with k3 {errors.correlation[k22, k3]:.3f}, with Q {errors.correlation[k22, q]:.3f}")
+def range_partials(layout: Layout, points: Sequence[PlannedPoint], epoch_ps: int) -> Floats:
+    """Whitened, by one prior sigma of each value at the epoch."""
+    model, now, rows = layout.model, layout.instant(epoch_ps), []
+    values, from_epoch = model.nominal(now), np.eye(layout.modelled)
+    for _, group in groupby(points, lambda planned: planned.point.time_ps // (DAY_S * PS)):
+        day = list(group)
+        then, stations = layout.instant(day[0].point.time_ps), np.array([each.point.station for each in day])
+        values, transition = model.propagate(now, values, then)
+        now, from_epoch = then, transition @ from_epoch
+        offsets_s = np.array([(each.point.time_ps - day[0].point.time_ps) / PS for each in day])
+        events, partials = model.events(now, values, offsets_s, partials=True), np.zeros((len(day), layout.size))
+        for station in set(stations.tolist()):
+            up, down = (model.light_time(events, station, way).partials for way in (Direction.UP, Direction.DOWN))
+            assert up is not None and down is not None
+            partials[stations == station, : layout.modelled] = C / 2 * (up - down)[stations == station] @ from_epoch
+            partials[stations == station, layout.index[f"{station}.range_bias_m"]] = 1.0
+        rows.append(partials * np.sqrt([each.weight for each in day])[:, None] * layout.sigmas / _NOISE_M)
+    return np.vstack(rows)
+
+
+def batch_sigmas(layout: Layout, partials: Floats, known: Sequence[str]) -> dict[str, tuple[float, float]]:
+    """Without and with the considered parameters: Tapley, Schutz and Born (2004), chapter 6."""
+    free = {name: k for name, k in layout.index.items() if layout.sigmas[k] > 0 and not layout.considered[k]}
+    free = {name: k for name, k in free.items() if not any(names(pattern, "", name) for pattern in known)}
+    columns, count = partials[:, [*free.values(), *np.flatnonzero(layout.considered)]], len(free)
+    upper = np.linalg.qr(np.vstack([columns, np.eye(count, columns.shape[1])]), mode="r")[:count]
+    root = np.linalg.inv(upper[:, :count]) * layout.sigmas[list(free.values()), None]
+    noise, systematic = np.linalg.norm(root, axis=1), np.linalg.norm(root @ upper[:, count:], axis=1)
+    return dict(zip(free, zip(noise, np.hypot(noise, systematic), strict=True), strict=True))
 
 
 def main() -> int:
-    errors = make_plan(load_scenario("phobos-science")).targets["lander"].errors
+    scenario = load_scenario("phobos-science")
+    plan, layout = make_plan(scenario).targets["lander"], Layout(Scene(scenario.campaign), "lander")
+    points, errors = sorted(plan.tracking.all_points, key=lambda each: each.point.time_ps), plan.errors
     assert errors is not None
-    report(errors)
-    return 0
+    partials, passed = range_partials(layout, points, scenario.epoch), True
+    print(f"{len(plan.tracking.passes)} passes. Each pair is from noise alone, then with the considered parameters.")
+    print(f"{'':24}{'years':>6}{'published':>10}" + "".join(f"{title:>20}" for title in ("plan", *KNOWN)))
+    for name, years, published in PUBLISHED:
+        row = sum(each.point.time_ps < scenario.epoch + years * _YEAR_PS for each in points)
+        k = errors.names.index(name)
+        pairs = [(errors.sigmas[row, k], errors.consider_sigmas[row, k])]
+        pairs += [batch_sigmas(layout, partials[:row], known).get(name, (0.0, 0.0)) for known in KNOWN.values()]
+        print(f"{name:24}{years:6}{published or '':>10}" + "".join(f"{a:11.2g}{b:9.2g}" for a, b in pairs))
+        passed &= np.allclose(pairs[0], pairs[1], rtol=0.1, atol=0)
+    systematic = np.sqrt((errors.consider_sigmas[-1] / errors.sigmas[-1]) ** 2 - 1)
+    print(f"systematic / noise after two years: median {np.median(systematic):.1f}, largest {systematic.max():.1f}")
+    k22, k3 = errors.names.index("mars_k2_2"), errors.names.index("mars_k3")
+    print(f"correlation of k22 with k3: {errors.correlation[k22, k3]:.3f}")
+    return int(not passed)
 
 
 if __name__ == "__main__":

@@ -70,6 +70,8 @@ def make_plan(scenario: Scenario, every_point: bool = False, progress: Progress 
         advance = _part(progress, done / len(layouts), (done + 1) / len(layouts))
         tracking = plan_tracking(world, name, every_point, _part(advance, 0.0, _PHOTONS))
         _warn_of_silence(tracking)
+        if not layout.names:
+            warn(f"nothing of {name} is estimated; give a parameter a `sigma` in [estimation.parameters]")
         points = tracking.all_points
         errors = formal_errors(layout, points, _part(advance, _PHOTONS, 1.0)) if points else None
         targets[name] = TargetPlan(tracking, errors, _proper_time(world, name) if layout.reads_clock else None)
@@ -91,7 +93,9 @@ def plan_tracking(
     if every_point and bins > _MOST_STEPS:
         raise InputError(f"{target} gets {bins:,.0f} normal points; --every-point takes at most {_MOST_STEPS:,}")
     merged = bins > _MOST_UNMERGED and not every_point
-    return Tracking(in_view, passes, [planned_points(world, each, merged) for each in passes])
+    # A noisy clock's sigma depends on the newest points one by one, so the pass that ends last stays whole.
+    last = max((each for each in passes if each.bins <= _MOST_UNMERGED), key=lambda p: p.during.end_s, default=None)
+    return Tracking(in_view, passes, [planned_points(world, each, merged and each is not last) for each in passes])
 
 
 def _part(progress: Progress, start: float, end: float) -> Progress:

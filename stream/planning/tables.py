@@ -54,6 +54,7 @@ def parameters_table(target: TargetSummary) -> Table:
         close = f"{own.closest} {own.correlation:+.3f}" if abs(own.correlation or 0) >= _CLOSE else ""
         rows.append((name, f"{own.prior_sigma:.2g}", f"{own.sigma:.2g}", *considered, close))
     title = f"Formal errors after the last point, {(target.last_point or '').replace('T', ' ')}"
+    title += ", with each pass's points merged" * target.merged
     return Table(title, ("parameter", "prior", "sigma", "with considered", "most from", "correlated with"), rows)
 
 
