@@ -23,8 +23,7 @@ def missing_models(s: Surroundings) -> list[str]:
         )
     if s.geocentric and not s.models.ocean_tides and not {"field", "ocean_tides"} & set(without):
         notes.append(
-            "no ocean tide file (FES): expect the orbit of LAGEOS to be up to half a metre off between passes, which "
-            "is more than its sigmas say, and lower orbits metres"
+            "no ocean tide file (FES): expect the orbit of LAGEOS to be 10 to 20 cm off, and lower orbits more"
         )
     if s.body is None and not s.area_to_mass_m2_kg and "radiation" not in without:
         instead = f"{USUAL_AREA_TO_MASS_M2_KG} m^2/kg is assumed" if s.geocentric else "sunlight does not push it"

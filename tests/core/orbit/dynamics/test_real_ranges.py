@@ -39,7 +39,8 @@ def test_without_the_optional_models_all_points_are_kept_and_the_orbit_is_as_goo
     solution = solve(points, STATIONS)
     assert all(residual.accepted for residual in solution.residuals)
     assert solution.nis < 1.5**2
-    assert apart(solution, whole)[0] < 0.5
+    error_m, formal_m = apart(solution, whole)
+    assert error_m < min(0.2, 2 * formal_m)
 
 
 def test_our_own_cpf_predicts_the_ranges_of_the_next_day(points):
