@@ -41,6 +41,11 @@ class Recipe:
     stated_precision_s: float | None = None
 
     @property
+    def lead_s(self) -> float:
+        """The laser fires so long before and after the receiver listens, so that the train's ends give nothing away."""
+        return 2 * self.delay_error_s + 0.2
+
+    @property
     def settings(self) -> Pairing:
         pulses, spacing_s = (1, 0.0) if self.tags_whole_train else self.semi_train
         return Pairing(
@@ -104,9 +109,8 @@ def _errors_s(recipe: Recipe, times_s: Floats, share: Floats, random: np.random.
 
 
 def make(recipe: Recipe, seed: int) -> Trains:
-    """The laser fires well before and after the receiver listens, so the ends of the train give nothing away."""
     random = np.random.default_rng(seed)
-    lead_s = 2 * recipe.delay_error_s + 0.2
+    lead_s = recipe.lead_s
     tags = _fires(recipe, int((recipe.duration_s + 2 * lead_s) * recipe.fire_hz), random)
     pulses, spacing_s = recipe.semi_train
     fires = (tags[:, None] + np.arange(pulses) * round(spacing_s * PS)).ravel() if pulses > 1 else tags

@@ -130,12 +130,34 @@ class Attempt:
         shared = np.isin(span.times_s[best.members.rows], lead.span.times_s[lead.fit.members.rows])
         if self._is_thin(lead.fit) and shared.mean() > 0.8:  # then the lead was found in fewer trials
             noise = min(noise, lead.log_chance)
-        if noise > self._log_limit:
+        if noise > self._log_limit or self._is_false(span, best):
             return None
         rivals = sum(exp(score - ranked[0][0]) for score, _ in ranked[1:])
         chance = exp(noise) + rivals + exp(self._log_wrong_pulse(span, best))
         self.ambiguous = chance > exp(self._log_limit) or self._has_twin(span, best)
         return None if self.ambiguous else Lock(span, best, log(max(chance, 1e-300)))
+
+    def _is_false(self, span: Span, fit: Fit) -> bool:
+        """Look among all detections, for what is left of a wide signal that was set aside can pass for a thin one."""
+        times_s = self._span.times_s
+        whole = self._span[times_s.searchsorted(span.times_s[0]) : times_s.searchsorted(span.times_s[-1], "right")]
+        if len(whole) > len(span):
+            fit = fit_line(whole, fit.line, self._precision, self._window.rate)
+            if fit.log_chance(fit.half, 2 * self._window.rate * whole.half_s) > self._log_limit:
+                return True
+        return not self._is_thin(fit) or fit.has_shoulders or self._shows_jitter(fit)
+
+    def _shows_jitter(self, fit: Fit) -> bool:
+        """Whether a line is wider than it should be, and its residuals mirror the jitter of our fires.
+
+        Then the detections belong to other pulses: another station's, or ours from outside the window.
+        """
+        if not self._train or fit.line.width < 2 * self._precision:
+            return False
+        members = fit.strip[np.abs(fit.strip.off) < 6 * fit.line.width][:_MOST_MATCHED]
+        jitter = self._train.departures(members.pulses)
+        mirrored, power = -float(jitter @ members.off), float(jitter @ jitter)
+        return mirrored > max(0.2 * power, 2.5 * float(members.off.std()) * sqrt(power))
 
     def _log_wrong_pulse(self, span: Span, fit: Fit) -> float:
         """That detections which belong to other pulses, ours or another station's, line up this well by chance."""

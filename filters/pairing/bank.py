@@ -22,11 +22,12 @@ LEAST_WEIGHT = 1e-5
 X0, X1, X2, P00, P01, P02, P11, P12, P22, WEIGHT, PROCESS = range(11)
 TIME, BEST, VARIANCE, SAMPLES, SIGNALS, EXPOSURE = range(6)
 # The state of the test, and its settings.
-ODDS, CLOCK, COASTING, CROWD, CROWD_CLOCK, OUTSIDE, RELOCK_ODDS, LEAST_VARIANCE, MOST_VARIANCE = range(9)
+ODDS, CLOCK, COASTING, CROWD, CROWD_CLOCK, LAST_PAIR, OUTSIDE, RELOCK_ODDS, LEAST_VARIANCE, MOST_VARIANCE = range(10)
 UNDECIDED, CONFIRMED, DROPPED = range(3)
 
 _CONFIRM_ODDS = 3.0  # logarithms, like ODDS
 _LOSS_ODDS = -8.0
+_LONELY = 7.0  # a shot met while coasting is dropped if so many returns should have followed it, and none did
 _LEAST_ODDS_PER_S = 32.0  # a fade must last a quarter of a second to count as a loss
 
 
@@ -183,7 +184,8 @@ def follow(
         spread = bank[best, P00] + shared[VARIANCE]
         # Test for half the known rate, or less where a weaker signal would still stand out.
         modest = max(4 / silence_s if test[COASTING] else _LEAST_ODDS_PER_S, 10 * noise * sqrt(2 * pi * spread))
-        rate = min(shared[SIGNALS] / shared[EXPOSURE] / (2 * stride), modest)
+        known_rate = banks[1, FILTERS, SIGNALS] / banks[1, FILTERS, EXPOSURE] / stride
+        rate = min(known_rate / 2, modest)
         elapsed_s = max(time_s - test[CLOCK], 0.0)
         test[ODDS], test[CLOCK] = test[ODDS] - rate * elapsed_s, time_s
         if test[ODDS] < (0.0 if test[COASTING] else _LOSS_ODDS):
@@ -195,14 +197,17 @@ def follow(
             shared[EXPOSURE] += elapsed_s
         if last == count:
             return kept, confirmed, fate
+        if test[COASTING] and (time_s - test[LAST_PAIR]) * known_rate > _LONELY:
+            kept, fate = confirmed, fate or DROPPED
         before, gate = kept, _gate(shared[VARIANCE], spread)
         kept = _sieve(whole, fine, (start, last, kept), bank[best], (times[0] - shared[TIME], times[1]), gate)
         shared[SIGNALS] /= stride
         miss, is_pair = _take(bank, test, time_s, fine[RESIDUAL, last], rate, noise)
         shared[SIGNALS] *= stride
         fine[OFF_TRACK, last] = miss
-        _move(whole, fine, last, kept, np.int64(is_pair))
-        kept += is_pair
+        _move(whole, fine, last, kept, 1 if is_pair else 0)
+        if is_pair:
+            kept, test[LAST_PAIR] = kept + 1, time_s
         test[OUTSIDE] += last + 1 - start - (kept - before)
         start = last + 1
         if shared[SIGNALS] > 40 * stride:

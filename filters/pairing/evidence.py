@@ -84,6 +84,13 @@ class Fit:
     def signal(self) -> float:
         return max(len(self.members) - 8 * self.line.width * self.noise, 1.0)
 
+    @property
+    def has_shoulders(self) -> bool:
+        """Whether the line is only the crest of something wider."""
+        near, far = _beside(self.strip, self.members).searchsorted([12 * self.line.width, 40 * self.line.width])
+        level = (far - near) * 8 / 28
+        return bool(near - level > self.core / 3 + 2 * sqrt(level + 1))
+
     def score(self, noise: float) -> float:
         """The log-likelihood ratio of this line and noise against the noise alone."""
         sigma = self.line.width

@@ -99,13 +99,14 @@ def scan(
     steepest: float,
     finest: float,
     widest: float,
-    slopes: int,
+    slopes: tuple[int, int],
     found: Floats,
 ) -> int:
     """Fill `found` with the best cells among all differences of a detection and an arrival.
 
     The differences are taken a slab at a time, between the falling `edges`, so that the work stays in the cache.
-    `cursors` holds each detection's first arrival in reach. Up to `slopes` slopes are tried where points crowd.
+    `cursors` holds each detection's first arrival in reach. `slopes` holds how many are tried where points are
+    sparse, and at most where they crowd.
     Returns the work done.
     """
     room, work = 0, 0
@@ -135,7 +136,7 @@ def scan(
         for row in range(_FOLLOWED):
             cells[row, COUNT] = 0
         most, where, crowd = _fullest(points[0], points[1], count, 0.0, max(2 * steepest, finest), table, bins)
-        tried = int(min(slopes, ceil(2 * steepest / finest), 3 + 4 * crowd))
+        tried = int(min(slopes[1], ceil(2 * steepest / finest), slopes[0] + 3 + 4 * crowd))
         width = max(2 * steepest / max(tried, 1), finest)
         work += count * (tried + OVERHEAD)
         if tried <= 1:

@@ -140,7 +140,8 @@ class Pass:
     def _look(self, last: bool) -> None:
         progress, end_ps = self.progress, self.progress.cursor_ps
         if not self._search:  # leave out the detections of a lost track, whose fires are gone
-            lost = self._tracker and self._tracker.sighting.offset + NARROWEST_SIGMAS * self._tracker.sigma
+            tracker = self._tracker
+            lost = tracker.sighting.offset + NARROWEST_SIGMAS * tracker.sigma if tracker else None
             self._search = Search(self.earliest_detection(end_ps, lost), progress.attempts)
         search = self._search
         bounds = self.window(end_ps)

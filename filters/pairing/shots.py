@@ -26,7 +26,7 @@ class Shots:
         return cls(epoch_s, np.empty((4, count), np.int64), np.empty((2, count)))
 
     def __len__(self) -> int:
-        return self.whole.shape[1]
+        return len(self.whole[FIRE])
 
     def __getitem__(self, rows: slice) -> Self:
         return type(self)(self.epoch_s, self.whole[:, rows], self.fine[:, rows])

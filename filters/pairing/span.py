@@ -11,6 +11,7 @@ from lighttime.core.arrays import Bools, Floats, Ints
 from lighttime.filters.pairing import hough
 
 _CELLS = 12
+_CHEAP_WORK = 5e5
 _WORK_PER_DETECTION = 8
 
 
@@ -123,7 +124,8 @@ class Span:
         steepest, finest = rate * self.half_s, 3 * around.width
         margin = steepest + 2 * finest
         slabs = max(1, int((high - low) / max(8 * margin, max(1, 64 / len(self)) / self.density)))
-        slopes = max(1, int(work / (len(self) * self.density * (high - low + 2 * margin * slabs))) - hough.OVERHEAD)
+        points = len(self) * self.density * (high - low + 2 * margin * slabs)
+        slopes = int(_CHEAP_WORK / points), max(1, int(work / points) - hough.OVERHEAD)
         shifted = self.detections - around.at(self.times_s)
         found = np.full((_CELLS, 5), -np.inf)
         effort.spent += _WORK_PER_DETECTION * len(self) + hough.scan(

@@ -128,8 +128,9 @@ class Tracker:
 
     @classmethod
     def restored(cls, state: Snapshot) -> Self:
-        arrays = {"banks": np.array(state["banks"]), "test": np.array(state["test"])}
-        return cls(**state | arrays | {"pending": [Shots(*shots) for shots in state["pending"]]})
+        arrays: Snapshot = {"banks": np.array(state["banks"]), "test": np.array(state["test"])}
+        arrays["pending"] = [Shots(*shots) for shots in state["pending"]]
+        return cls(**state | arrays)
 
     def _time_s(self, fire_ps: int) -> float:
         return self.direction * (fire_ps - self.zero_ps) / PS

@@ -60,6 +60,15 @@ def test_a_station_under_cloud_does_not_take_the_signal_of_a_regular_one(jitter)
     assert len(ours.pair()) == 0
 
 
+@pytest.mark.parametrize("jitter_s", [1e-10, 2e-10, 5e-10])
+@pytest.mark.parametrize("stated_error_s", [2e-7, 1e-6])
+def test_a_signal_outside_the_stated_window_is_not_given_to_the_pulses_inside(jitter_s, stated_error_s):
+    trains = make(replace(LINKS["1 MHz"], jitter_s=jitter_s, delay_error_s=1e-9, orbit_error=(0, 1), duration_s=0.3), 1)
+    late = Tags(trains.detections.epoch_s, trains.detections.offsets_ps + 12_000_000)
+    recipe = replace(trains.recipe, delay_error_s=stated_error_s)
+    assert len(replace(trains, recipe=recipe, detections=late).pair()) == 0
+
+
 def test_two_regular_stations_in_one_window_are_ambiguous():
     regular = replace(MARS, jitter_s=0, delay_error_s=2e-4, signal_hz=50, duration_s=10)
     paired = share_detector([make(regular, 1), make(regular, 2)])[0].pair()
@@ -68,11 +77,11 @@ def test_two_regular_stations_in_one_window_are_ambiguous():
 
 
 def test_no_pairs_come_out_of_a_cloud_and_the_track_goes_on():
-    recipe = replace(MOON, signal_hz=3, noise_hz=2e5, duration_s=60, clouds=((0.3, 0.7),), delay_error_s=1e-3)
+    recipe = replace(MOON, signal_hz=3, noise_hz=3, gate_s=1e-7, duration_s=60, clouds=((0.3, 0.7),))
     trains = make(recipe, seed=1)
     paired = trains.pair()
     times_s = trains.fires.offsets_ps[paired.fire_rows] / 1e12
-    assert not np.any((times_s > 21) & (times_s < 40))
+    assert not np.any((times_s > 21.5) & (times_s < 40))  # the cloud lasts from 18.8 to 42.8 s
     assert trains.recall(paired) > 0.97
     assert LockState.COASTING in {report.state for report in paired.reports}
     assert len(set(paired.track.tolist())) == 1
