@@ -185,6 +185,7 @@ class Rejected(Notice):
     topic: str
     partition: int
     offset: int
+    key: str = ""
     content_base64: str = ""  # its first 4 KiB, if it could not be read
 
 
@@ -209,3 +210,4 @@ class Message:
     payload: Payload
     sent_s: float  # Unix time
     key: str = ""
+    partition: int = 0

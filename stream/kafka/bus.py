@@ -82,7 +82,7 @@ class KafkaSession:
         for address, offsets in retained.items():
             wanted = set(offsets)
             async for entries in self._scan(self._places[address], min(offsets), max(offsets) + 1):
-                messages += [_message(address, entry) for entry in entries if entry.offset in wanted]
+                messages += [self._message(address, entry) for entry in entries if entry.offset in wanted]
                 wanted -= {entry.offset for entry in entries}
             if wanted:
                 raise LighttimeError(
@@ -129,8 +129,11 @@ class KafkaSession:
         if self._producer is not None:
             await close(self._producer)
 
+    def _who(self, address: Address) -> tuple[str, str] | None:
+        return (self._unit, address.key) if self._unit and address.key else None
+
     def _next_span(self, address: Address) -> Span | None:
-        return self._reader.at(self._places[address], self.positions[address], leads=bool(address.key))
+        return self._reader.at(self._places[address], self.positions[address], self._who(address))
 
     def _own(self, address: Address, entries: Iterable[Entry]) -> Iterable[Entry]:
         key = address.key.encode()
@@ -153,7 +156,7 @@ class KafkaSession:
                 if len(messages) >= _MOST_MESSAGES:
                     self.positions[address] = entry.offset
                     return messages
-                messages.append(_message(address, entry))
+                messages.append(self._message(address, entry))
             self.positions[address], size = span.end, size + span.size
         return messages
 
@@ -168,6 +171,6 @@ class KafkaSession:
             else:
                 await self._reader.wait([place], 1.0)
 
-
-def _message(address: Address, entry: Entry) -> Message:
-    return Message(address, entry.offset, entry.payload, entry.sent_s, entry.key.decode(errors="replace"))
+    def _message(self, address: Address, entry: Entry) -> Message:
+        key, partition = entry.key.decode(errors="replace"), self._places[address].partition
+        return Message(address, entry.offset, entry.payload, entry.sent_s, key, partition)

@@ -8,7 +8,7 @@ import asyncio
 import time
 from bisect import bisect_left, bisect_right, insort
 from collections import deque
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
@@ -21,13 +21,14 @@ from lighttime.stream.messages import Payload
 from lighttime.stream.tasks import cancel
 from lighttime.stream.wire.codec import decode
 
-_CACHE_BYTES = 32 * 2**20
+_CACHE_BYTES = 48 * 2**20
 _AHEAD_BYTES = 6 * 2**20  # a partition is followed so far beyond its foremost reader
-_FETCH_BYTES = 2 * 2**20
+_FETCH_BYTES = 2**21
 _ENTRY_BYTES = 500  # what a message takes in memory beside its value
 _CATCHING_UP = 3
 _TURN_MS = 50
-_LEAD_S = 1.0
+_MOVING_S = 2.0  # a reader that stays put for longer is not waited for
+_NEAR = 4096  # nor one that is so many messages behind
 _START, _OFFSET = attrgetter("start"), attrgetter("offset")
 
 
@@ -66,9 +67,18 @@ class _Partition:
     followed: int | None = None  # the next offset of the following consumer
     ahead: int = 0  # bytes
     high: int = 0  # the furthest offset known to exist
-    led_to: int = -1
-    led_s: float = 0.0
+    newest_s: float = 0.0  # when the last message followed was sent
+    moving: dict[Hashable, tuple[int, float]] = field(default_factory=dict)  # readers' offsets, and since when
     waiters: set[asyncio.Future[None]] = field(default_factory=set)
+
+    def draws(self, offset: int, who: Hashable | None) -> bool:
+        """Whether more is fetched for a reader. It would push out of the cache what one just behind is about to ask."""
+        now_s = time.monotonic()
+        if who is not None and self.moving.get(who, (None,))[0] != offset:
+            self.moving[who] = offset, now_s
+        if who is not None and ((self.followed or 0) >= self.high or time.time() - self.newest_s < _MOVING_S):
+            return True
+        return not any(0 < offset - at < _NEAR and now_s - since_s < _MOVING_S for at, since_s in self.moving.values())
 
 
 class Reader:
@@ -102,28 +112,26 @@ class Reader:
         await cancel([*self._tasks, *self._fetching.values(), *filter(None, [self._survey])])
         await asyncio.gather(*map(close, (self._follower, self._surveyor, *(idle for idle, _ in self._idle))))
 
-    def at(self, place: TopicPartition, offset: int, leads: bool = False) -> Span | None:
+    def at(self, place: TopicPartition, offset: int, who: Hashable | None = None) -> Span | None:
         """The span that holds an offset. If it is not here it is sent for; `wait` tells when to ask again.
 
-        While a reader that `leads` is moving, it alone draws the follower on, and quicker ones share what it fetches.
+        Readers that say `who` they are keep together on a backlog, and the others go no faster than they.
         """
         if self._failure:
             raise self._failure
         partition = self._partitions[place]
-        draws = leads or time.monotonic() - partition.led_s > _LEAD_S
+        draws = partition.draws(offset, who)
         before = bisect_right(partition.spans, offset, key=_START)
         if before and offset < (span := partition.spans[before - 1]).end:
-            if leads and offset > partition.led_to:
-                partition.led_to, partition.led_s = offset, time.monotonic()
             if draws:
                 self._mark_read(place, span)
             return span
         if partition.followed is None or offset > partition.followed:
             self._follower.seek(place, offset)
-            partition.followed = offset
-        if offset == partition.followed and draws:
+            partition.followed, draws = offset, True
+        if draws and offset == partition.followed:
             self._mark_read(place, None)
-        elif offset < partition.followed and (place, offset) not in self._fetching:
+        elif draws and (place, offset) not in self._fetching:
             self._fetching[place, offset] = self._watched(asyncio.create_task(self._catch_up(place, offset)))
         return None
 
@@ -186,8 +194,12 @@ class Reader:
             partition.ahead, span.unread = max(partition.ahead - span.size, 0), False
         else:
             return
-        if partition.ahead < _AHEAD_BYTES:
+        if not self._is_far_ahead(partition):
             self._follower.resume(place)
+
+    def _is_far_ahead(self, partition: _Partition) -> bool:
+        busy = sum(each.ahead > 0 for each in self._partitions.values()) if partition.ahead else 0
+        return partition.ahead >= _AHEAD_BYTES or partition.ahead * busy >= _CACHE_BYTES // 4
 
     async def _follow(self) -> None:
         while True:
@@ -210,7 +222,8 @@ class Reader:
             span = self._keep(partition, partition.followed, end, records)
             partition.followed, partition.ahead, span.unread = end, partition.ahead + span.size, True
             partition.high = max(partition.high, end, self._follower.highwater(place) or 0)
-            if partition.ahead >= _AHEAD_BYTES:
+            partition.newest_s = span.entries[-1].sent_s if span.entries else partition.newest_s
+            if self._is_far_ahead(partition):
                 self._follower.pause(place)
 
     async def _catch_up(self, place: TopicPartition, offset: int) -> None:

@@ -82,10 +82,10 @@ def _joined(pieces: Sequence[Piece]) -> list[tuple[int, list[Ints]]]:
 
 
 class Cursor:
-    def __init__(self, channel: Channel, station: str, patience_s: float | None) -> None:
-        """For the link of `station`. A missing batch is awaited for `patience_s`."""
+    def __init__(self, channel: Channel, station: str, patience_s: float | None, links: int = 1) -> None:
+        """For one of `links`, which read less far ahead if they are many. A missing batch gets `patience_s`."""
         self.channel, self._station, self._patience_s = channel, station, patience_s
-        self.address = channel.address
+        self.address, self._most_rows = channel.address, min(MAX_QUEUED_ROWS, MAX_QUEUED_ROWS * 10 // links)
         self.queue: deque[Piece] = deque()
         self.watermark_ps: int | None = None  # of what has been accepted; earlier tags are late
         self.heard = False
@@ -99,7 +99,7 @@ class Cursor:
 
     @property
     def hungry(self) -> bool:
-        return len(self.queue) < MAX_QUEUED and sum(map(len, self.queue)) < MAX_QUEUED_ROWS
+        return len(self.queue) < MAX_QUEUED and sum(map(len, self.queue)) < self._most_rows
 
     @property
     def paused(self) -> bool:

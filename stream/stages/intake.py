@@ -1,6 +1,5 @@
 """The unit that sees every message from outside. It rejects what no link can use, and redirects what one could."""
 
-from base64 import b64encode
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -12,26 +11,23 @@ from lighttime.core.records.batches import Tags
 from lighttime.core.records.context import PassHeader, Weather
 from lighttime.stream.kafka.topics import Topics
 from lighttime.stream.messages import (
-    REJECTS,
     Address,
     Batch,
     Message,
     NewPrediction,
     Output,
     Raw,
-    Rejected,
     StageName,
     Topic,
     Unit,
 )
 from lighttime.stream.routes import Routes
+from lighttime.stream.stages.rejects import rejected
 from lighttime.stream.stages.stage import Stage, Standing
 from lighttime.stream.wire.codec import decode_text
 from lighttime.stream.wire.columns import BatchHeader
 
 INTAKE = Unit(StageName.PAIR, "intake")
-
-_QUOTED_BYTES = 4096
 
 
 class IntakeStage(Stage):
@@ -56,20 +52,20 @@ class IntakeStage(Stage):
             if isinstance(payload, Weather | PassHeader | NewPrediction):
                 return None
             reason = payload.reason if isinstance(payload, Raw) else "only weather, headers and predictions go here"
-            return self._reject(message, "unreadable_message", reason)
+            return rejected(message, reason)
         batch = decode_text(payload) if isinstance(payload, Raw) else payload
         if not isinstance(batch, Batch):
             reason = batch.reason if isinstance(batch, Raw) else "only batches go here"
-            return self._reject(message, "unreadable_message", reason)
+            return rejected(message, reason)
         try:
             channel = self._routes.resolve(batch.channel)
             if isinstance(batch.data, tuple):
                 self._routes.check_legs({point.legs[0].leg for point in batch.data})
             dated = _dated(batch, self._routes.origin_ps(channel.terminal) or 0) if batch.undated else batch
         except (LookupError, InputError) as error:
-            return self._reject(message, "no_link", str(error))
+            return rejected(message, str(error), "no_link")
         except ValueError as error:
-            return self._reject(message, "unreadable_message", str(error))
+            return rejected(message, str(error))
         address = channel.address
         place = Address(address.topic, partition=self._topics.partition(address))
         if dated is payload and (channel, address.key, place) == (batch.channel, message.key, message.address):
@@ -77,20 +73,6 @@ class IntakeStage(Stage):
         if isinstance(dated.data, tuple):
             dated = replace(dated, data=tuple(map(self._routes.respelt_point, dated.data)))
         return address, replace(dated, channel=channel)
-
-    def _reject(self, message: Message, reason: str, why: str) -> Output:
-        topic, content = self._topics.name(message.address.topic), b""
-        if isinstance(message.payload, Raw):
-            content = message.payload.data[:_QUOTED_BYTES]
-        return REJECTS, Rejected(
-            reason=reason,
-            message=f"a message on {topic} is rejected: {why}",
-            count=1,
-            topic=topic,
-            partition=message.address.partition,
-            offset=message.offset,
-            content_base64=b64encode(content).decode(),
-        )
 
 
 def _in_order_sent(messages: Sequence[Message]) -> list[Message]:

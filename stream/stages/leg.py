@@ -54,7 +54,8 @@ class LegFeed:
         self.leg, self._outlook = leg, outlook
         self._down, self._own_follower = leg.direction == Direction.DOWN, leg.direction == Direction.ROUND_TRIP
         channels = (*tag_channels(leg)[:: -1 if self._down else 1], ranges_channel(leg))
-        self.cursors = tuple(Cursor(channel, leg.station, outlook.patience_s) for channel in channels)
+        links = len(scene.campaign.links)
+        self.cursors = tuple(Cursor(channel, leg.station, outlook.patience_s, links) for channel in channels)
         self.lead, self.follow, self.ranges = self.cursors
         self._gap_ps, self._reach = round(link.pass_gap_s * PS), Reach(scene, leg, link.pairing)
         self._pairers = Pairers(scene, link, leg, keeps=outlook.live)

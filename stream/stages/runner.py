@@ -10,10 +10,11 @@ from lighttime.core.records.base import Notice
 from lighttime.core.records.locks import LockReport
 from lighttime.core.records.points import NormalPoint
 from lighttime.stream.bus.interface import Session
-from lighttime.stream.messages import CONTEXT, STATUS, Address, LegPairs, Message, Output, Revised, Status, Topic
+from lighttime.stream.messages import CONTEXT, STATUS, Address, LegPairs, Message, Output, Raw, Revised, Status, Topic
 from lighttime.stream.observer import Commit, Health, Observer, Step
 from lighttime.stream.outcome import Tally
 from lighttime.stream.stages.keeper import Keeper
+from lighttime.stream.stages.rejects import rejected
 from lighttime.stream.stages.stage import Stage, Standing
 
 T = TypeVar("T")
@@ -24,6 +25,7 @@ _QUIET_COMMIT_S = 0.5  # and progress without output
 _SNAPSHOT_BYTES_PER_S = 20e6  # a large snapshot is taken less often
 _MOST_HELD_PAIRS = 300_000
 _DRAIN_S = 4.0
+_OUR_OWN = (Topic.PAIRS, Topic.POINTS)  # the intake judges the other topics
 _OBSERVED = (LockReport, Tally, NormalPoint, Revised, Notice)
 
 
@@ -94,6 +96,9 @@ class Runner:
             drained |= await session.drained([CONTEXT])
         outputs, busy_s = await self._compute(self._timed_step, messages, drained)
         self._outputs += outputs
+        for message in messages:
+            if message.address.topic in _OUR_OWN and isinstance(message.payload, Raw):
+                self._outputs.append(rejected(message, message.payload.reason))
         self._pairs += sum(len(payload.pairs) for _, payload in outputs if isinstance(payload, LegPairs))
         if messages and self._oldest_sent_s is None:
             self._oldest_sent_s = min(message.sent_s for message in messages)

@@ -119,3 +119,11 @@ def test_every_pair_is_in_the_full_rate_file_also_from_inside_a_running_loop(pot
     outcome = asyncio.run(in_a_notebook())
     (session,) = index_archive(tmp_path / "full.fr2").sessions
     assert session.count == outcome.counts["pairs"] and session.weather()
+
+
+def test_a_transponders_full_rate_file_gives_its_points_again(three_stations, tmp_path):
+    campaign = three_stations.inputs.campaign
+    first = replay(campaign, three_stations.inputs.data, full_rate=tmp_path / "full.fr2")
+    again = replay(campaign, [tmp_path / "full.fr2"])
+    assert again.counts["ranges"] == first.counts["pairs"]
+    assert [len(point.legs) for point in again.points] == [len(point.legs) for point in first.points]

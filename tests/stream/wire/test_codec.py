@@ -1,5 +1,8 @@
 import json
-import struct
+import re
+import shutil
+import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -94,10 +97,23 @@ def test_text_keeps_every_picosecond_as_strings_or_as_numbers(times_ps, quoted):
     assert [tags.epoch_s * PS + int(offset) - zero_ps for offset in tags.offsets_ps] == sorted(times_ps)
 
 
-def test_the_layout_is_as_documented():
-    header = b'{"terminal":"7841","kind":"fire","target":"blits","epoch_s":394009130,"count":2}'.ljust(84)
-    batch = decode(b"LTBA" + struct.pack("<II", 1, len(header)) + header + struct.pack("<2q", 5, 2**53 + 1))
-    assert (batch.channel, batch.data.epoch_s, batch.data.offsets_ps.tolist()) == (FIRES, 394009130, [5, 2**53 + 1])
+def examples(language):
+    page = (Path(__file__).parents[3] / "docs" / "wire-format.md").read_text()
+    return re.findall(f"```{language}\n(.*?)```", page, re.DOTALL)
+
+
+def test_the_manuals_producer_in_c_makes_a_batch(tmp_path):
+    if not shutil.which("cc"):
+        pytest.skip("no C compiler")
+    subprocess.run(["cc", "-x", "c", "-", "-o", tmp_path / "producer"], input=examples("c")[0], text=True, check=True)
+    batch = decode(subprocess.run([tmp_path / "producer"], capture_output=True, check=True).stdout)
+    assert batch.channel == FIRES and len(batch.data) == 3
+    assert batch.data.epoch_s * PS + int(batch.data.offsets_ps[0]) == parse_utc("2012-06-26T18:58:16.299784486502")
+
+
+def test_the_manuals_messages_can_be_read():
+    kinds = [type(read(line.encode())) for block in examples("json") for line in block.splitlines()]
+    assert kinds == [Batch, Batch, Weather, PassHeader]
 
 
 def test_the_largest_messages_stay_well_under_a_mebibyte():
