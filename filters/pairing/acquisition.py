@@ -8,7 +8,7 @@ import numpy as np
 
 from lighttime.core.arrays import Floats, Ints
 from lighttime.filters.pairing.evidence import FEWEST, Fit, fit_line, log_binomial_tail
-from lighttime.filters.pairing.leads import GLANCE, LOG_PROMISING, Lead, find_lead
+from lighttime.filters.pairing.leads import GLANCE, LOG_PROMISING, Lead, find_lead, trial_bends
 from lighttime.filters.pairing.span import Effort, Line, Span
 from lighttime.filters.pairing.train import Train
 from lighttime.filters.pairing.window import Window
@@ -105,8 +105,19 @@ class Attempt:
         duration_s = max(float(np.ptp(span.times_s[lead.fit.members.rows])), 1e-9)
         rate = line.width / duration_s * (min(12 / sqrt(lead.fit.signal), 6) if hurried else 6)
         rate = min(rate + span.curvature * (high - low), 2 * window.rate)
-        around, work = line._replace(width=min(line.width, self._precision)), self._matching.left / 2
-        return span[rows].lines(around, low, high, rate, 16 * self._precision, work, self._matching)[:5]
+        part, work = span[rows], self._matching.left / 2
+        around = line.about(part.middle_s)._replace(width=min(line.width, self._precision))
+        # A wide lead's bend is mostly that of the jitter, unless it is far larger than the jitter can make it.
+        bent = self._is_thin(lead.fit) or abs(line.bend) * duration_s**2 * sqrt(lead.fit.signal) > 50 * line.width
+        bends = [line.bend if bent else 0.0]
+        if not hurried and not self._is_thin(lead.fit):
+            each = max(len(part) * span.density * (high - low) * 100, GLANCE)
+            bends += [bends[0] + bend for bend in trial_bends(part, self._precision, window.rate, work / each)]
+        widest, work = 16 * self._precision, work / len(bends)
+        found = (
+            part.lines(around._replace(bend=bend), low, high, rate, widest, work, self._matching) for bend in bends
+        )
+        return [line for number, lines in enumerate(found) for line in lines[: 1 if number else 5]]
 
     def _ranked(self, span: Span, fits: list[Fit]) -> list[tuple[float, Fit]]:
         """The fits in the window with their scores, best first, and each line only once."""

@@ -45,20 +45,23 @@ def _places(span: Span, train: Train | None, window: Window, precision: float) -
     return [_Place(*window.likely, precision, 0.5), *places] if window.likely else places
 
 
+def trial_bends(span: Span, width: float, rate_error: float, most: float) -> list[float]:
+    """At most so many bends that a straight line of this width would miss, closest near zero where most lie."""
+    largest, finest = rate_error / BEND_TIME_S / 2, 12 * width / span.half_s**2
+    steps = int(min(largest / finest, most / 2, _MOST_BENDS))
+    return [sign * max(finest * n, largest * (n / steps) ** 3) for n in range(1, steps + 1) for sign in (1, -1)]
+
+
 def _lines(span: Span, place: _Place, rate: float, work: float, effort: Effort) -> Iterator[Line]:
     """Straight lines first. If they were cheap, bent ones, for a weak signal needs a span in which it curves."""
     before = effort.spent
     yield from span.lines(Line(0, 0, 0, 0, place.width), place.low, place.high, rate, 16 * place.width, work, effort)[
         :2
     ]
-    most, each = rate / BEND_TIME_S / 2, max(effort.spent - before, GLANCE)
-    steps = min(int(most * span.half_s**2 / (12 * place.width)), int(work / (2 * each)), _MOST_BENDS)
-    for step in range(1, steps + 1):
-        # Finer near zero, where most bends lie.
-        size = max(12 * place.width / span.half_s**2 * step, most * (step / steps) ** 3)
-        for bend in (size, -size):
-            around = Line(span.middle_s, 0, 0, bend, place.width)
-            yield from span.lines(around, place.low, place.high, rate, 16 * place.width, each, effort)[:1]
+    each = max(effort.spent - before, GLANCE)
+    for bend in trial_bends(span, place.width, rate, work / each):
+        around = Line(span.middle_s, 0, 0, bend, place.width)
+        yield from span.lines(around, place.low, place.high, rate, 16 * place.width, each, effort)[:1]
 
 
 def find_lead(span: Span, train: Train | None, window: Window, precision: float, effort: Effort) -> Lead | None:

@@ -15,8 +15,8 @@ from lighttime.filters.pairing.window import Window
 _SCAN_WORK_PER_S = 2.4e7  # of the span
 _MOST_SCAN_WORK = 1.2e8
 _MATCH_WORK, _LEAST_MATCH_WORK = 5e8, 2e6
-_WORK_PER_TICK = 2e5  # for each length of span, in the long run
-_LONGEST_REST_TICKS = 40 * PS // TICK_PS
+_WORK_PER_STEP = 1e6  # for each length of span, in the long run
+_LONGEST_REST_STEPS = 40
 _LONGEST_TICKS = 4096 * PS // TICK_PS
 
 
@@ -30,6 +30,7 @@ class Search:
     start_ps: int
     attempts: int  # in this pass; they share its false-lock probability
     ticks: int = 0
+    step: int = 1  # in ticks
     ambiguous_until: int = -1
     # For each length of span, the tick until which it only glances, having scanned or matched at great cost.
     scan_rests: list[int] = field(default_factory=lambda: [0] * (_LONGEST_TICKS.bit_length() + 1))
@@ -44,9 +45,11 @@ class Search:
     ) -> Lock | None:
         """Search the detections whose possible fires all lie before the end of `fires_ps`, or if `last`, any."""
         end_ps = source.reach(fires_ps[1], window.high if last else window.low)
-        step = max(step_ps // TICK_PS, 1)
+        self.step = step = max(step_ps // TICK_PS, 1)
         while self.start_ps + (ticks := (self.ticks // step + 1) * step) * TICK_PS <= end_ps:
             self.ticks, length = ticks, min(2 * (ticks & -ticks), _LONGEST_TICKS)
+            if self.ambiguous and length < 8 * step:  # only a longer span can settle it
+                continue
             if lock := self._try(source, settings, window, fires_ps, self.start_ps + ticks * TICK_PS, length):
                 return lock
         if last:
@@ -73,8 +76,9 @@ class Search:
         attempt = Attempt(span, window, settings.precision_s * PS, log_limit, scanning, matching)
         lock = attempt.run()
         for rests, effort in ((self.scan_rests, scanning), (self.match_rests, matching)):
-            if self.ticks >= rests[level]:
-                rests[level] = self.ticks + min(int(effort.spent / _WORK_PER_TICK), _LONGEST_REST_TICKS)
+            if self.ticks >= rests[level] and effort.spent > _WORK_PER_STEP:
+                rest = max(int(effort.spent / _WORK_PER_STEP) * self.step, self.ticks // 2)
+                rests[level] = self.ticks + min(rest, _LONGEST_REST_STEPS * self.step)
         if attempt.ambiguous:
-            self.ambiguous_until = max(self.ambiguous_until, self.ticks + 2 * ticks)
+            self.ambiguous_until = max(self.ambiguous_until, self.ticks + 2 * ticks + 4 * self.step)
         return lock and Lock(lock.span, lock.fit, lock.log_chance - log(share))

@@ -43,7 +43,8 @@ class Tracker:
         times_s = source.fire_times_s(span, members)
         residuals = span.detections[members.rows] - span.arrivals[members.pulses]
         middle_s, length_s = float(np.sort(times_s)[len(times_s) // 2]), max(float(np.ptp(times_s)), 1e-6)
-        variance, precision = fit.line.width**2, settings.precision_s * PS
+        precision = settings.precision_s * PS
+        variance = max(fit.line.width**2, (fit.line.width**2 + precision**2) / 2)  # a few shots may lie close by chance
 
         x, level = direction * (times_s - middle_s) / length_s, float(residuals[0])
         design, scales = np.stack([np.ones(len(x)), x, x * x / 2], axis=1), length_s ** -np.arange(3.0)
