@@ -39,6 +39,7 @@ class Draft:
         self._new_legs: set[Leg] = set()
         self._ilrs_ids = {name: target.ilrs_id for name, target in given.targets.items()}
         self._spellings = {name.lower(): name for name in given.stations}
+        self._aboard: dict[str, dict[str, float]] = {}  # what the targets' own tag files say of them
         self._starts_ps: list[int] = []
         self._predictions: dict[Path, Sequence[Prediction]] = {}
         self._models = list(given.models)
@@ -59,6 +60,8 @@ class Draft:
         if terminal != target and terminal not in self._given.targets:
             terminal = self._station_named(file.terminal)
         if any(terminal in (leg.station, leg.target) and target in (None, leg.target) for leg in self._linked):
+            for event in file.events if terminal in self._given.targets else ():
+                self._aboard[terminal] = file.target_keys(event) | self._aboard.get(terminal, {})
             return
         if not target:
             raise InputError("has no line `# target: NAME` above its rows; add it", file.path, 1)
@@ -83,7 +86,8 @@ class Draft:
             target = given.targets.get(name) or self._new_target(name, links)
             predictions = (*target.predictions, *owned[name])
             changes = {"ilrs_id": ilrs_id, "predictions": predictions, "orbit": orbit or target.orbit}
-            targets[name] = Target.model_validate({**dict(target), **changes})
+            aboard = {key: value for key, value in self._aboard.get(name, {}).items() if not getattr(target, key)}
+            targets[name] = Target.model_validate({**dict(target), **changes, **aboard})
         stations = {leg.station: Station() for leg in sorted(self._new_legs)} | given.stations
         epoch = given.epoch
         if epoch is None and any(link.mode != Mode.REFLECTOR for link in links):

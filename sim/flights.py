@@ -6,6 +6,7 @@ import numpy as np
 
 from lighttime.core.arrays import Bools, Floats
 from lighttime.core.constants import C
+from lighttime.core.link.conditions import Conditions
 from lighttime.core.link.target_model import Events
 from lighttime.core.records.legs import Direction, Leg
 from lighttime.sim.budget import Budget
@@ -39,18 +40,21 @@ def flights(truth: Truth, leg: Leg, epoch_s: int, offsets_s: Floats, events: Eve
 
     def ground(direction: Direction) -> tuple[Floats, Floats]:
         """The station's reading minus the event's time, and the time of that reading."""
-        interval_s = model.light_time(events, leg.station, direction).interval_s
+        colour = Conditions(wavelength_nm=truth.wavelength_nm(leg))
+        interval_s = model.light_time(events, leg.station, direction, colour).interval_s
         error_s = truth.clocks[leg.station].trend_s(since_s - interval_s)
         return error_s + truth.biases[leg.target, leg.station, TIME_BIAS] - interval_s, since_s - interval_s
 
     aboard_s = events.proper_s + truth.clocks[leg.target].trend_s(since_s)
+    target = truth.scenario.targets[leg.target]
     if leg.direction == Direction.DOWN:
+        aboard_s = aboard_s - target.transmit_delay_s
         back_s, received_s = ground(Direction.DOWN)
         return Flights(offsets_s + aboard_s, back_s - aboard_s + (system_s + bias_s), since_s, received_s)
     out_s, sent_s = ground(Direction.UP)
     if leg.direction == Direction.UP:
         out_s = out_s - (system_s + bias_s)
-        return Flights(offsets_s + out_s, aboard_s - out_s, sent_s, since_s)
+        return Flights(offsets_s + out_s, aboard_s + target.receive_delay_s - out_s, sent_s, since_s)
     back_s, received_s = ground(Direction.DOWN)
     return Flights(offsets_s + out_s, back_s - out_s + (system_s + 2 * bias_s), sent_s, received_s)
 

@@ -68,7 +68,7 @@ class _Column:
             station=leg.station,
             target=leg.target,
             time_ps=during.start_s * PS,
-            wavelength_nm=self._station.wavelength_nm,
+            wavelength_nm=truth.wavelength_nm(leg),
         )
 
     def points(

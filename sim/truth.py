@@ -9,7 +9,7 @@ from lighttime.core.constants import PS
 from lighttime.core.errors import InputError
 from lighttime.core.link.scene import Scene
 from lighttime.core.orbit.motion import POSITION, PROPER_TIME, VELOCITY
-from lighttime.core.records.legs import Leg
+from lighttime.core.records.legs import Direction, Leg
 from lighttime.core.time.instant import Instant
 from lighttime.sim.budget import Optics
 from lighttime.sim.clock import TrueClock
@@ -77,9 +77,13 @@ class Truth:
         """Times as the clocks count them: from the campaign's epoch."""
         return offsets_s + (epoch_s * PS - self.scenario.epoch) / PS
 
+    def wavelength_nm(self, leg: Leg) -> float:
+        own_nm = self.scenario.targets[leg.target].wavelength_nm if leg.direction == Direction.DOWN else None
+        return own_nm or self.scenario.stations[leg.station].wavelength_nm
+
     def optics(self, leg: Leg) -> Optics:
         ends = self.scenario.terminal(leg.station), self.scenario.terminal(leg.target)
-        wavelength_m = self.scenario.stations[leg.station].wavelength_nm * 1e-9
+        wavelength_m = self.wavelength_nm(leg) * 1e-9
         return Optics(leg.direction, *ends, wavelength_m, self.scene.station(leg.station).height_m)
 
     def _trajectory(self, target: str) -> TrueTrajectory:

@@ -57,19 +57,19 @@ def replay(
     stages = [make() for make in units_of(scene, Outlook()).values()]
     with ExitStack() as stack:
         if full_rate:
-            stages.append(_full_rate_stage(campaign, full_rate, stack))
+            stages.append(_full_rate_stage(scene, full_rate, stack))
         run_blocking(_run(stages, feed, recorder))
     estimations = {stage.unit.name: stage.estimation for stage in stages if isinstance(stage, EstimateStage)}
     return collector.outcome(estimations)
 
 
-def _full_rate_stage(campaign: Campaign, path: Path, stack: ExitStack) -> Stage:
+def _full_rate_stage(scene: Scene, path: Path, stack: ExitStack) -> Stage:
     from lighttime.core.formats.crd.full_rate import write_full_rate
     from lighttime.stream.products.identities import identity_of
     from lighttime.stream.stages.full_rate import FullRateStage
 
-    identities = {name: identity_of(campaign, name) for name in campaign.targets}
-    return FullRateStage(campaign, stack.enter_context(write_full_rate(path, identities)))
+    identities = {name: identity_of(scene, name) for name in scene.campaign.targets}
+    return FullRateStage(scene.campaign, stack.enter_context(write_full_rate(path, identities)))
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from os import PathLike
 from typing import TypeVar
 
 from lighttime.core.campaign.model import Campaign
+from lighttime.core.campaign.targets import Target
 from lighttime.core.errors import InputError
 from lighttime.core.formats.fields import target_name
 from lighttime.core.records.context import PassHeader, Weather
@@ -78,6 +79,9 @@ class Routes:
             raise InputError(f"the tags have no `date`; {remedy}", path, 1)
         return campaign.epoch if origin_ps is None else origin_ps
 
+    def target_section(self, terminal: str) -> Target | None:
+        return self._campaign.targets.get(terminal)
+
     def _station(self, name: str) -> str:
         return name if name in self._campaign.stations else self._stations.get(name.lower(), name)
 
@@ -93,5 +97,8 @@ class Routes:
         known = self._stations | self._targets
         strange = (name for name in names if name and name not in known.values())
         nearest = [known[match] for name in strange for match in get_close_matches(name.lower(), known, 1)]
+        modes = {link.mode for link in self._campaign.links if {link.station, link.target} >= set(filter(None, names))}
         advice = f"did you mean {nearest[0]!r}?" if nearest else "add one to the campaign file"
+        if modes:
+            advice += f", or change the `mode` of its link, which is {' and '.join(sorted(modes))}"
         return LookupError(f"no link reads {what}; {advice}")

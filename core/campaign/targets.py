@@ -7,7 +7,10 @@ from pydantic import Field, model_validator
 from lighttime.core.campaign.clocks import Clock
 from lighttime.core.campaign.forces import Forces, Librations
 from lighttime.core.campaign.section import File, Positive, Section, Utc, Vector
+from lighttime.core.earth.troposphere import LONGEST_NM, SHORTEST_NM
 from lighttime.core.orbit.bodies import BodyName
+
+_Delay = Annotated[float, Field(ge=-1, le=1)]
 
 
 class Place(Section):
@@ -49,6 +52,9 @@ class Target(Section):
     area_m2: Positive | None = None
     reflector_offset_m: float | None = None  # how much nearer than the centre of mass the pulse is reflected
     clock: Clock = Clock()
+    wavelength_nm: Annotated[float, Field(ge=SHORTEST_NM, le=LONGEST_NM)] | None = None  # of its laser
+    transmit_delay_s: _Delay = 0.0  # from its fire tag until the pulse leaves
+    receive_delay_s: _Delay = 0.0  # from a pulse's arrival until its detection tag
 
     @model_validator(mode="after")
     def _stands_on_solid_ground(self) -> Self:

@@ -68,6 +68,12 @@ class TagFile:
         """Whether its times are UTC, and not seconds on the terminal's own clock."""
         return self.day is not None or self.layout.iso
 
+    def target_keys(self, event: Event) -> dict[str, float]:
+        """What a target's own file says of it, under the campaign file's keys."""
+        fires = {"transmit_delay_s": self.system_delay_s, "wavelength_nm": self.wavelength_nm}
+        said = fires if event == Event.FIRE else {"receive_delay_s": self.system_delay_s}
+        return {key: value for key, value in said.items() if value is not None}
+
 
 def trimmed(text: str) -> str:
     """Without the empty cells and quotes that a spreadsheet adds."""

@@ -1,6 +1,7 @@
 """What changes slowly beside the tags."""
 
 from lighttime.core.records.base import Reading, Record
+from lighttime.core.records.legs import Direction
 
 
 class Weather(Record):
@@ -27,6 +28,7 @@ class PassHeader(Record):
     station: str
     target: str
     time_ps: Reading
+    direction: Direction | None = None  # up if it tells of the station's fires alone, down of its detections
     wavelength_nm: float = 532.0
     system_delay_ps: float = 0.0  # still inside the delays unless `applied.station_delay`
     fire_rate_hz: float | None = None

@@ -43,7 +43,10 @@ def clock_series(layout: Layout, taken: Sequence[Taken], beliefs: Sequence[Belie
         if row[layout.free].any() and (steps := _reading(taken, {terminal})):
             times_ps, offset_s, sigma_s = _along(layout, taken, beliefs, steps, row)
             window_s = float(np.median([point.window_s for k in steps if (point := taken[k].step.point)]))
-            series[terminal] = ClockSeries(times_ps, offset_s, sigma_s, _stability(times_ps, offset_s, window_s))
+            section = layout.section if terminal == layout.target else layout.scene.campaign.stations[terminal]
+            # A clock that is said to have no noise is estimated as a parabola, which tells nothing of its stability.
+            table = _stability(times_ps, offset_s, window_s) if section.clock.allan_deviation else ()
+            series[terminal] = ClockSeries(times_ps, offset_s, sigma_s, table)
     return series
 
 

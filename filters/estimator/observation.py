@@ -116,14 +116,15 @@ def _round_trip(layout: Layout, point: NormalPoint, values: Floats, spacing_s: f
 def _one_way(layout: Layout, point: NormalPoint, values: Floats, spacing_s: float) -> list[_Leg]:
     model, epoch = layout.model, layout.instant(point.time_ps)
     read_s = np.array([(leg.target_time_ps - point.time_ps) / PS for leg in point.legs])
-    order = np.argsort(read_s)  # of one or two, so it is its own inverse
-    read_s = read_s[order]
-    offsets_s = read_s - values[layout.index[PROPER_TIME]] - _read(layout, values, layout.target, 0.0).error_s
+    met_s = read_s - [_tagged_late_s(layout, leg) for leg in point.legs]  # the clock as the pulse comes or goes
+    order = np.argsort(met_s)  # of one or two, so it is its own inverse
+    read_s, met_s = read_s[order], met_s[order]
+    offsets_s = met_s - values[layout.index[PROPER_TIME]] - _read(layout, values, layout.target, 0.0).error_s
     for _ in range(3):
         events = model.events(epoch, values[: layout.modelled], offsets_s, partials=True)
         clocks = [_read(layout, values, layout.target, offset_s) for offset_s in offsets_s]
         paces = 1 + events.proper_rate + [clock.drift for clock in clocks]
-        shifts_s = (read_s - (offsets_s + events.proper_s + [clock.error_s for clock in clocks])) / paces
+        shifts_s = (met_s - (offsets_s + events.proper_s + [clock.error_s for clock in clocks])) / paces
         if abs(shifts_s).max() < _LINEAR_S:
             break
         offsets_s = offsets_s + shifts_s
@@ -147,6 +148,12 @@ def _one_way(layout: Layout, point: NormalPoint, values: Floats, spacing_s: floa
         aboard_m = copysign(C * sqrt(clocks[k].variance_s2), event_s)
         legs.append(_Leg(residual_m, partials, variance_m2, *geometry, aboard_m))
     return legs
+
+
+def _tagged_late_s(layout: Layout, leg: LegPoint) -> float:
+    if leg.header.applied.target_delay:
+        return 0.0
+    return layout.section.receive_delay_s if leg.leg.direction == Direction.UP else -layout.section.transmit_delay_s
 
 
 def _read(layout: Layout, values: Floats, terminal: str, offset_s: float) -> _Reading:

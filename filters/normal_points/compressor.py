@@ -8,6 +8,7 @@ import numpy as np
 from lighttime.core.arrays import Snapshot
 from lighttime.core.campaign.links import Link
 from lighttime.core.campaign.stations import Station
+from lighttime.core.campaign.targets import Target
 from lighttime.core.constants import PS
 from lighttime.core.records.base import Notice
 from lighttime.core.records.batches import Pairs
@@ -19,6 +20,7 @@ from lighttime.filters.normal_points.conditions import Conditions
 from lighttime.filters.normal_points.forming import Forming
 from lighttime.filters.normal_points.segment import Segment
 
+_PLAIN_TARGET = Target()
 _NEVER = -(10**30)
 _FASTEST_DELAY_CHANGE = 1000  # a light time changes by less than one part in so many of the time that passes
 _UNSEEN_CLOCK_ERROR_S = 60.0  # allowed for beyond the search window, until the first pair shows the target's clock
@@ -30,10 +32,10 @@ class Compressor:
     A bin's points leave once every leg's watermark has passed the end of the next bin, which lends them its trend.
     """
 
-    def __init__(self, link: Link, stations: Mapping[str, Station], target_clock_bias_s: float = 0.0) -> None:
+    def __init__(self, link: Link, stations: Mapping[str, Station], target: Target = _PLAIN_TARGET) -> None:
         self._link, self._settings = link, link.normal_points
         self._bin_ps = round(self._settings.bin_s * PS)
-        self._conditions = Conditions(stations)
+        self._conditions = Conditions(stations, target)
         self._forming = Forming(link, self._conditions)
         self._segments: dict[Leg, list[Segment]] = {leg: [] for leg in link.legs}
         self._watermarks_ps = dict.fromkeys(link.legs, _NEVER)  # in the time that the bins are counted in
@@ -42,7 +44,7 @@ class Compressor:
         self._late = 0
         self._pass_ps: tuple[int, int] | None = None  # the open pass's first and last pair
         self._clock_error_ps = round((link.pairing.delay_error_s or 0) * PS) + round(_UNSEEN_CLOCK_ERROR_S * PS)
-        self._least_up_delay_ps = round((target_clock_bias_s - stations[link.station].clock.bias_s) * PS)
+        self._least_up_delay_ps = round((target.clock.bias_s - stations[link.station].clock.bias_s) * PS)
 
     @property
     def watermark_ps(self) -> int:

@@ -1,15 +1,16 @@
 """The weather and the pass header that hold at a station at a given time."""
 
 from bisect import bisect_right, insort
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from operator import attrgetter
 from typing import TypeVar
 
 from lighttime.core.arrays import Snapshot
 from lighttime.core.campaign.stations import Station
+from lighttime.core.campaign.targets import Target
 from lighttime.core.constants import PS
 from lighttime.core.records.context import Applied, PassHeader, Weather
-from lighttime.core.records.legs import Leg
+from lighttime.core.records.legs import Direction, Leg
 
 _STALE_PS = 3 * 3600 * PS  # weather from further away says less than the station's usual
 _TIME = attrgetter("time_ps")
@@ -17,8 +18,8 @@ _Dated = TypeVar("_Dated", Weather, PassHeader)
 
 
 class Conditions:
-    def __init__(self, stations: Mapping[str, Station]) -> None:
-        self._stations = stations
+    def __init__(self, stations: Mapping[str, Station], target: Target) -> None:
+        self._stations, self._down_nm = stations, target.wavelength_nm
         self._weather: list[Weather] = []
         self._headers: list[PassHeader] = []
 
@@ -29,9 +30,26 @@ class Conditions:
             insort(self._headers, record, key=_TIME)
 
     def header(self, leg: Leg, time_ps: int) -> PassHeader:
-        for header in reversed(self._headers[: bisect_right(self._headers, time_ps, key=_TIME)]):
-            if header.station == leg.station:
-                return header
+        """A one-way leg heeds what is said of its own end. A round trip joins what is said of both."""
+        usual = self._usual(leg)
+        newest: dict[Direction | None, PassHeader] = {}
+        for said in self._headers[: bisect_right(self._headers, time_ps, key=_TIME)]:
+            if said.station == leg.station and leg.direction in (Direction.ROUND_TRIP, said.direction or leg.direction):
+                newest = {
+                    way: old for way, old in newest.items() if said.direction and way not in (None, said.direction)
+                }
+                newest[said.direction] = said
+        *other, header = newest.values() or [usual]
+        changes: dict[str, object] = {"direction": None} if header.direction else {}
+        if other and header.wavelength_nm == usual.wavelength_nm:
+            changes["wavelength_nm"] = other[0].wavelength_nm
+        if other and header.system_delay_ps == usual.system_delay_ps:
+            changes |= {"system_delay_ps": other[0].system_delay_ps, "applied": other[0].applied}
+        if self._down_nm and leg.direction == Direction.DOWN:
+            changes["wavelength_nm"] = self._down_nm
+        return header.model_copy(update=changes) if changes else header
+
+    def _usual(self, leg: Leg) -> PassHeader:
         station = self._stations[leg.station]
         return PassHeader(
             station=leg.station,
@@ -60,8 +78,8 @@ class Conditions:
 
     def forget_before(self, time_ps: int) -> None:
         """Drop what no time from `time_ps` on can need: all before it but each station's newest."""
-        _forget(self._weather, time_ps)
-        _forget(self._headers, time_ps)
+        _forget(self._weather, time_ps, attrgetter("station"))
+        _forget(self._headers, time_ps, attrgetter("station", "direction"))
 
     def snapshot(self) -> Snapshot:
         return {
@@ -74,6 +92,7 @@ class Conditions:
         self._headers = [PassHeader.model_validate_json(text) for text in state["headers"]]
 
 
-def _forget(records: list[_Dated], time_ps: int) -> None:
+def _forget(records: list[_Dated], time_ps: int, source: Callable[[_Dated], object]) -> None:
     if (old := bisect_right(records, time_ps, key=_TIME)) > 1:
-        records[:old] = sorted({record.station: record for record in records[:old]}.values(), key=_TIME)
+        newest = {source(record): place for place, record in enumerate(records[:old])}
+        records[:old] = [records[place] for place in sorted(newest.values())]

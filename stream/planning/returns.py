@@ -123,7 +123,7 @@ def _leg_points(
     else:
         counts = np.full(len(times_s), max(settings.min_count, 2.0)) * (lengths_s > 0)
         shots_s = passages * noise_m / C * np.sqrt(counts * settings.bin_s / np.maximum(lengths_s, 1e-9))
-    wavelength_nm = truth.scenario.stations[leg.station].wavelength_nm
+    wavelength_nm = truth.wavelength_nm(leg)
     header = PassHeader(station=leg.station, target=leg.target, time_ps=start_ps, wavelength_nm=wavelength_nm)
     points: list[LegPoint | None] = []
     for time_s, flight_s, count, shot_s in np.column_stack([times_s, flights_s, counts, shots_s]).tolist():

@@ -36,6 +36,7 @@ def summarise(outcome: Outcome, warnings: Iterable[str] = (), truth: "Truth | No
     for notice in notices:
         dropped[notice.reason] += notice.count
     said = [*sorted(warnings), *(notice.message for notice in notices), *outcome.scene.missing_models()]
+    said += [_unfitted(name, target) for name, target in targets.items()]
     return Summary(
         software=f"lighttime {version('lighttime')}",
         campaign=outcome.campaign.name,
@@ -92,6 +93,17 @@ def _target(outcome: Outcome, solution: Solution, final: Estimate, truth: "Truth
             for pair in solution.clock_differences
         ),
     )
+
+
+def _unfitted(name: str, target: TargetSummary) -> str:
+    """A warning if most of a target's points were rejected, with the commonest cause on a transponder."""
+    count, accepted = (sum(getattr(kind, key) for kind in target.residuals.values()) for key in ("count", "accepted"))
+    if 2 * accepted >= count:
+        return ""
+    message = f"only {accepted:,} of the {count:,} residuals of {name} fit, so its estimates are not to be trusted"
+    if f"{name}.clock_offset_s" in target.state and f"{name}.clock_bias_s" not in target.state:
+        return f"{message}; its `clock` is taken as perfect, so give it `bias_sigma_s` and `drift_sigma`"
+    return message
 
 
 def _rms(values: Sequence[float]) -> float | None:

@@ -27,7 +27,7 @@ def write_products(
     (out / folder.SUMMARY).unlink(missing_ok=True)
     stale = set(folder.products_in(out))
     solutions, alone = dict(sorted(outcome.solutions.items())), len(outcome.campaign.targets) == 1
-    identities = {name: identity_of(outcome.campaign, name) for name in outcome.campaign.targets}
+    identities = {name: identity_of(outcome.scene, name) for name in outcome.campaign.targets}
     written = [out / name for name in (folder.NORMAL_POINTS, folder.RESIDUALS, folder.ESTIMATES, folder.SMOOTHED)]
     with collected_warnings() as more:
         write_normal_points(out / folder.NORMAL_POINTS, outcome.points, identities)

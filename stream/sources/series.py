@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path
 
 from lighttime.core.constants import PS
-from lighttime.core.errors import InputError
+from lighttime.core.errors import InputError, warn
 from lighttime.core.formats.archive import index_archive
 from lighttime.core.formats.detect import ARCHIVES, Format, detect
 from lighttime.core.formats.sessions import Session
@@ -15,7 +15,7 @@ from lighttime.core.formats.tags import TagFile, TagReader, open_tags, tag_span
 from lighttime.core.records.base import Notice
 from lighttime.core.records.batches import Ranges, Tags
 from lighttime.core.records.context import PassHeader, Weather
-from lighttime.core.records.legs import Event
+from lighttime.core.records.legs import Direction, Event
 from lighttime.core.records.points import NormalPoint
 from lighttime.stream.messages import Channel, Kind, ranges_channel
 from lighttime.stream.routes import Routes
@@ -70,9 +70,14 @@ def catalogue(paths: Iterable[Path], routes: Routes) -> Catalogue:
 
 def tag_channel(file: TagFile, event: Event, routes: Routes) -> Channel:
     try:
-        return routes.resolve(Channel(file.terminal or "", Kind(event.value), file.target or ""))
+        channel = routes.resolve(Channel(file.terminal or "", Kind(event.value), file.target or ""))
     except LookupError as error:
         raise InputError(str(error), file.path, 1) from None
+    if target := routes.target_section(channel.terminal):
+        for key, value in file.target_keys(event).items():
+            if value != getattr(target, key):
+                warn(f"{file.path}:1: its {value:g} is not used: `{key}` of {channel.terminal} in the campaign holds")
+    return channel
 
 
 def check_path(path: Path) -> None:
@@ -100,6 +105,7 @@ def tag_context(file: TagFile, channel: Channel, start_ps: int, hours: range) ->
     if said and 0 in hours:
         time_ps = start_ps - (_FLIGHT_PS if channel.kind == Kind.DETECTION else 0)
         about = {"station": channel.terminal, "target": channel.target, "time_ps": time_ps, "origin": f"{file.path}:1"}
+        said["direction"] = Direction.DOWN if channel.kind == Kind.DETECTION else Direction.UP
         records.append(PassHeader.model_validate(about | said))
     if file.weather:
         values = dict(zip(("pressure_hpa", "temperature_k", "humidity_percent"), file.weather, strict=True))
@@ -152,7 +158,10 @@ def _add_archive(found: Catalogue, path: Path, routes: Routes) -> None:
             found.refuse(InputError(str(error), session.origin), "no_link", session.count)
             continue
         if not session.normal_points:
-            first = replace(first, context=[session.header(), *session.weather()])
+            header, (leg, *more) = session.header(), session.legs
+            if not more and leg.direction != Direction.ROUND_TRIP:
+                header = header.model_copy(update={"direction": leg.direction})
+            first = replace(first, context=[header, *session.weather()])
             _count_other_colours(found, session)
         found.series += [first, *others]
 

@@ -33,7 +33,7 @@ class CompressStage(Stage):
     def __init__(self, campaign: Campaign, link: Link) -> None:
         self.unit, self.inputs = Unit(StageName.COMPRESS, link_name(link)), (pairs_address(link),)
         self._link, self._points = link, Address(Topic.POINTS, link.target)
-        self._compressor = Compressor(link, campaign.stations, campaign.targets[link.target].clock.bias_s)
+        self._compressor = Compressor(link, campaign.stations, campaign.targets[link.target])
         self._told = PointProgress(link=self.unit.name, watermark_ps=None)
 
     def step(self, messages: Sequence[Message], drained: Collection[Address]) -> list[Output]:

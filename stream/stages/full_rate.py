@@ -18,7 +18,9 @@ class FullRateStage(Stage):
 
     def __init__(self, campaign: Campaign, writer: FullRateWriter) -> None:
         self.inputs = tuple(pairs_address(link) for link in campaign.links)
-        self._conditions = {address: Conditions(campaign.stations) for address in self.inputs}
+        self._conditions = {
+            pairs_address(link): Conditions(campaign.stations, campaign.targets[link.target]) for link in campaign.links
+        }
         self._writer, self._open = writer, set(self.inputs)
 
     def step(self, messages: Sequence[Message], drained: Collection[Address]) -> list[Output]:

@@ -31,6 +31,14 @@ CASES = {
     "coded": short({"mode": "up"}, CODE),
     "semi-train": short({"mode": "up", "pairing": PAIRING | TRAIN}, {f"{STATION}/{k}": v for k, v in TRAIN.items()}),
     "system delay": short({"mode": "two-way"}, {"stations/grasse/system_delay_s": 80e-9}),
+    "hardware aboard": short(
+        {"mode": "two-way"},
+        {
+            "targets/lander/transmit_delay_s": 3e-6,
+            "targets/lander/receive_delay_s": 5e-6,
+            "targets/lander/wavelength_nm": 1064,
+        },
+    ),
     "undated": short({"mode": "two-way"}, {"targets/lander/clock/origin": "2018-05-05T11:05:00"}),
     "lageos": variant("lageos", {"simulation/start": "2024-03-20T11:28:00", "simulation/duration_s": 240}),
     "megahertz": variant("megahertz", {"simulation/duration_s": 1}),

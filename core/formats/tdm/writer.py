@@ -27,6 +27,8 @@ def _segment(points: list[LegPoint], window_s: float) -> Iterator[str]:
         "",
         "META_START",
         "COMMENT Laser normal points. RANGE is the detection time minus the fire time, over the whole PATH.",
+        *["COMMENT Each time is as that end's clock read it, so RANGE holds their offset."]
+        * (leg.direction != Direction.ROUND_TRIP),
         f"COMMENT {applied_note(header.applied)}",
         "TIME_SYSTEM = UTC",
         f"PARTICIPANT_1 = {kvn.text_value(leg.station)}",
