@@ -43,11 +43,9 @@ def _feed(pairer: Pairer, batches: list[tuple[Tags, Tags]]) -> int:
 
 def numpy_gate(batches: list[tuple[Tags, Tags]], delay_ps: np.polynomial.Polynomial, gate_ps: float) -> int:
     """It is given the true delay, and neither tracks nor reports."""
-    count = 0
+    count, terms = 0, np.array(delay_ps.coef[::-1], float)
     for fires, detections in batches:
-        arrivals = fires.offsets_ps + np.rint(np.polyval(delay_ps.coef[::-1], fires.offsets_ps * 1e-12)).astype(
-            np.int64
-        )
+        arrivals = fires.offsets_ps + np.rint(np.polyval(terms, fires.offsets_ps * 1e-12)).astype(np.int64)
         rows = np.minimum(arrivals.searchsorted(detections.offsets_ps - round(gate_ps)), len(arrivals) - 1)
         inside = np.abs(detections.offsets_ps - arrivals[rows]) < gate_ps
         count += len(fires.offsets_ps[rows[inside]])

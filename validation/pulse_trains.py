@@ -98,7 +98,7 @@ def _fires(recipe: Recipe, count: int, random: np.random.Generator) -> Ints:
 def _errors_s(recipe: Recipe, times_s: Floats, share: Floats, random: np.random.Generator) -> Floats:
     amplitude_s, period_s = recipe.orbit_error
     offset, rate, phase = random.uniform(-0.85, 0.85, 3)
-    errors_s = offset * recipe.delay_error_s + rate * recipe.rate_error * times_s
+    errors_s: Floats = offset * recipe.delay_error_s + rate * recipe.rate_error * times_s
     errors_s += amplitude_s * np.sin(2 * np.pi * times_s / period_s + 4 * phase)
     errors_s += (
         recipe.clock_walk_s * (random.normal(size=len(times_s)) * np.diff(times_s, prepend=0).clip(0) ** 0.5).cumsum()
@@ -121,7 +121,8 @@ def make(recipe: Recipe, seed: int) -> Trains:
 
     def predicted(rows: Ints, errors_s: Floats) -> Ints:
         change_s = np.polyval([*recipe.delay_s[:0:-1], 0.0], fires[rows] / PS) + errors_s
-        return fires[rows] + round(recipe.delay_s[0] * PS) + np.rint(change_s * PS).astype(np.int64)
+        arrivals: Ints = fires[rows] + round(recipe.delay_s[0] * PS) + np.rint(change_s * PS).astype(np.int64)
+        return arrivals
 
     marks = np.concatenate([[first], rows, [last - 1]])
     errors_s = _errors_s(recipe, fires[marks] / PS, (fires[marks] / PS - lead_s) / recipe.duration_s, random)
