@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from lighttime.api.pairs import Pairs, pair, read_tags
     from lighttime.api.points import normal_points
     from lighttime.core.errors import DataWarning, InputError, LighttimeError, NoSignalError
+    from lighttime.stream.publisher import Publisher
 
 __all__ = [
     "DataWarning",
@@ -15,6 +16,7 @@ __all__ = [
     "LighttimeError",
     "NoSignalError",
     "Pairs",
+    "Publisher",
     "Result",
     "normal_points",
     "pair",
@@ -30,6 +32,7 @@ _HOMES = {
     "api.pairs": ("Pairs", "pair", "read_tags"),
     "api.points": ("normal_points",),
     "core.errors": ("DataWarning", "InputError", "LighttimeError", "NoSignalError"),
+    "stream.publisher": ("Publisher",),
 }
 
 
