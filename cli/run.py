@@ -86,9 +86,9 @@ def _truth_beside(campaign: Path) -> Path | None:
 
 
 def _write(outcome: "Outcome", out: Path, warnings: Collection[str], truth: Path | None, report: bool) -> None:
+    from lighttime.api.inputs import truth_in
     from lighttime.cli.console import say
-    from lighttime.sim.truth_file import read_truth
     from lighttime.stream.products.write import write_products
 
-    write_products(outcome, out, list(warnings), read_truth(truth) if truth else None, report)
+    write_products(outcome, out, list(warnings), truth_in(truth), report)
     say(f"The products in {out} now hold {len(outcome.points):,} normal points.")

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from math import isclose
 from pathlib import Path
 from typing import Literal
 
@@ -12,7 +13,7 @@ from lighttime.core.errors import InputError
 from lighttime.core.formats.output import whole_file
 from lighttime.core.formats.text import read_text
 from lighttime.core.records.base import Record
-from lighttime.core.time.utc import format_utc
+from lighttime.core.time.utc import format_utc, parse_utc
 from lighttime.sim.scenario import Scenario
 from lighttime.sim.schedule import Pass
 from lighttime.sim.truth import Truth
@@ -55,9 +56,26 @@ def write_truth(path: Path, truth: Truth, passes: Sequence[Pass], tag_files: Ite
 
 
 def read_truth(path: Path) -> Truth:
-    """The models and predictions that the scenario names must still be where they were."""
+    """The models and predictions that the scenario names must still be where they were.
+
+    Raises InputError if the truth comes out other than the digest has it, at each target's last pass.
+    """
     stored = _read(path)
-    return Truth(stored.scenario, stored.seed)
+    truth = Truth(stored.scenario, stored.seed)
+    for target, last in {each.target: each for each in stored.passes}.items():
+        rebuilt = truth.values(target, parse_utc(last.end))
+        for name, value in last.state_at_end.items():
+            if name in rebuilt and not _agree(name, value, rebuilt[name]):
+                found = f"has {name} = {value!r} at {last.end}, but its scenario and seed now give {rebuilt[name]!r}"
+                raise InputError(f"{found}: a model file or a release has changed, so simulate again", path)
+    return truth
+
+
+def _agree(name: str, stored: float, rebuilt: float) -> bool:
+    """But for rounding, as on another machine."""
+    if name.endswith(("_m", "_m_s")):
+        return abs(stored - rebuilt) <= (1e-3 if name.endswith("_m") else 1e-6)
+    return isclose(stored, rebuilt, rel_tol=1e-9)
 
 
 def tag_files_beside(path: Path) -> list[Path]:

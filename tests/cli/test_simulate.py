@@ -120,3 +120,13 @@ def test_a_truncated_truth_file_names_its_line(tmp_path):
     (tmp_path / "truth.json").write_text('{"format": "lighttime-truth",\n "version": 1,\n "se')
     with pytest.raises(InputError, match=r"truth\.json:3: is not a whole truth file"):
         read_truth(tmp_path / "truth.json")
+
+
+def test_a_truth_that_would_be_rebuilt_otherwise_is_refused(tmp_path):
+    simulate(edited(tmp_path), "--out", tmp_path / "out")
+    path = tmp_path / "out" / "truth.json"
+    stored = json.loads(path.read_text())
+    assert read_truth(path).seed == stored["seed"]
+    path.write_text(json.dumps(stored | {"seed": stored["seed"] + 1}))
+    with pytest.raises(InputError, match="its scenario and seed now give"):
+        read_truth(path)
