@@ -39,7 +39,7 @@ def through(values: Floats) -> Curve:
 
 
 def body_states(code: int) -> Floats:
-    return 1e3 * np.array([spiceypy.spkgeo(code, MIDNIGHT_ET + tdb, "J2000", 0)[0] for tdb in NODES])
+    return np.array([1e3 * spiceypy.spkgeo(code, MIDNIGHT_ET + tdb, "J2000", 0)[0] for tdb in NODES])
 
 
 def _length(vectors: Floats) -> Floats:
