@@ -68,7 +68,7 @@ class Network:
                 continue
             delay = self.delays_ps[second]
             returns = returning + np.rint(np.polyval(delay, returning / PS) + errors - _OFFSET_PS).astype(np.int64)
-            first, last = round(np.polyval(delay, 0)), PS + round(np.polyval(delay, 1))
+            first, last = int(delay[-1]), PS + int(delay.sum())
             among = first + noise[noise < last - first]
             yield Tags(_START_S + second, np.sort(np.concatenate([returns, among]), kind="stable"))
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import AsyncIterator, Collection, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager
 
-from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaProducer, TopicPartition, errors
 
 from lighttime.core.errors import LighttimeError
 from lighttime.stream.bus.interface import BusError
@@ -121,9 +121,14 @@ class KafkaSession:
         records = [(self._topics.place(address), address.key, encode(payload)) for address, payload in outputs]
         stored = [(self._snapshots, f"{self._unit}\n{name}", part) for name, part in parts.items()]
         async with deadline(f"a commit of {self._unit}"):
-            await self._producer.begin_transaction()
-            await send_all(self._producer, [*records, *stored])
-            await self._producer.commit_transaction()
+            try:
+                await self._producer.begin_transaction()
+                await send_all(self._producer, [*records, *stored])
+                await self._producer.commit_transaction()
+            except errors.ProducerFenced:
+                raise BusError(f"{self._unit} was taken over, or its transaction timed out") from None
+            except (errors.IllegalOperation, AssertionError):  # how aiokafka meets a transaction that failed meanwhile
+                raise BusError(f"a transaction of {self._unit} was broken off") from None
 
     async def close(self) -> None:
         if self._producer is not None:

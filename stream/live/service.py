@@ -28,6 +28,7 @@ _LOOK_S = 0.5
 _STUCK_S = 15.0  # of the same wait, before it is spoken of
 _PRODUCT_SHARE = 20  # writing products on the way takes at most one part in so many of the time
 _LAST_BINS_S = 3.0  # from a pass's end until its last points are surely out
+_ANSWER_S = 4.0
 _COLLECTING_S = 20.0  # without a message
 
 _log = logging.getLogger(__name__)
@@ -69,7 +70,7 @@ class Service:
                 done, _ = await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
             for ended in done:
                 ended.result()
-            drain = True
+            drain = not orders.stop.is_set() or await self._bus_answers()
         finally:
             orders.observer.ready(False)
             await cancel(tasks[1:])
@@ -79,12 +80,21 @@ class Service:
         if worker.failure.done():
             worker.failure.result()
         try:
-            return await self._collect() if orders.deliver else None
+            return await self._collect() if orders.deliver and drain else None
         except BusError as error:
             if not orders.stop.is_set():
                 raise
             _log.warning("the products are not brought up to date: %s", error)
             return None
+
+    async def _bus_answers(self) -> bool:
+        try:
+            async with asyncio.timeout(_ANSWER_S):
+                await (await self._bus.open(None, [STATUS])).drained([STATUS])
+        except (BusError, TimeoutError):
+            _log.warning("stopping without the broker; the next run goes on from the last commit")
+            return False
+        return True
 
     async def _attend(self) -> None:
         """Deliver products on the way, and return if the run is to end with its data and they have ended."""

@@ -1,6 +1,5 @@
 """`python -m validation.streams [TRIAL...]`: every trial, or those named. Needs Java, Maven, kcat and OpenSSL."""
 
-import os
 import secrets
 import sys
 import tempfile
@@ -9,11 +8,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from deploy.kafka.local import Cluster
+from validation.reference import DATA
 from validation.streams import arrivals, failures
 from validation.streams.cases import potsdam, three_stations
 from validation.streams.rig import Rig
 
-_DATA = Path(os.environ.get("LIGHTTIME_REFERENCE_DATA", Path(__file__).resolve().parents[3] / "shared" / "data"))
 _KILLS, _SEED = 20, 1
 
 
@@ -48,7 +47,7 @@ def main() -> int:
     simulated, failed = three_stations(folder / "simulated"), 0
     with cluster:
         for name in sys.argv[1:] or trials:
-            case, began_s = potsdam(folder / "real", _DATA) if name == "potsdam" else simulated, time.monotonic()
+            case, began_s = potsdam(folder / "real", DATA) if name == "potsdam" else simulated, time.monotonic()
             try:
                 with Rig(case, folder / name, cluster.servers) as rig:
                     print(f"ok   {name}: {trials[name](rig)} ({time.monotonic() - began_s:.0f} s)", flush=True)
