@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from lighttime.api.campaigns import Result, plan, replay, simulate
     from lighttime.api.pairs import Pairs, pair, read_tags
     from lighttime.api.points import normal_points
+    from lighttime.api.times import convert_time
     from lighttime.core.errors import DataWarning, InputError, LighttimeError, NoSignalError
     from lighttime.stream.publisher import Publisher
 
@@ -18,6 +19,7 @@ __all__ = [
     "Pairs",
     "Publisher",
     "Result",
+    "convert_time",
     "normal_points",
     "pair",
     "plan",
@@ -31,6 +33,7 @@ _HOMES = {
     "api.campaigns": ("Result", "plan", "replay", "simulate"),
     "api.pairs": ("Pairs", "pair", "read_tags"),
     "api.points": ("normal_points",),
+    "api.times": ("convert_time",),
     "core.errors": ("DataWarning", "InputError", "LighttimeError", "NoSignalError"),
     "stream.publisher": ("Publisher",),
 }

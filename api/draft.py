@@ -9,6 +9,7 @@ from lighttime.core.campaign.clocks import Clock
 from lighttime.core.campaign.compression import Compression
 from lighttime.core.campaign.links import Link, Mode
 from lighttime.core.campaign.model import Campaign
+from lighttime.core.campaign.pairing import Pairing
 from lighttime.core.campaign.stations import Station
 from lighttime.core.campaign.targets import Target
 from lighttime.core.constants import PS
@@ -30,6 +31,8 @@ _MODES = {
 _UNKNOWN_CLOCK = Clock(
     bias_sigma_s=1.0, drift_sigma=1e-6, aging_sigma_per_s=1e-14, allan_deviation=((1.0, 1e-12), (1e4, 1e-12))
 )
+# Two-line elements of a low orbit may be two seconds early or late.
+_ON_ELEMENTS = Pairing(delay_error_s=1e-4, rate_error=1e-6)
 
 
 class Draft:
@@ -147,8 +150,11 @@ class Draft:
             modes = [Mode.REFLECTOR] if Direction.ROUND_TRIP in directions else []
             if one_way := frozenset(directions - {Direction.ROUND_TRIP}):
                 modes.append(_MODES[one_way])
-            compression = self._compression(target, [each for share in owned[target].values() for each in share])
-            links += [Link(station=station, target=target, mode=mode, normal_points=compression) for mode in modes]
+            predictions = [each for share in owned[target].values() for each in share]
+            link = Link(station=station, target=target, normal_points=self._compression(target, predictions))
+            if any(each.provider == "TLE" for each in predictions):
+                link = link.model_copy(update={"pairing": _ON_ELEMENTS})
+            links += [link.model_copy(update={"mode": mode}) for mode in modes]
         return links
 
     def _compression(self, target: str, predictions: Sequence[Prediction]) -> Compression:

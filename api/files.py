@@ -6,7 +6,7 @@ from pathlib import Path
 
 from lighttime.core.errors import InputError
 from lighttime.core.formats.detect import Format, detect
-from lighttime.stream.products.folder import is_product_folder, products_in
+from lighttime.stream.products.folder import is_by_product, is_product_folder, products_in
 
 
 @dataclass
@@ -43,7 +43,7 @@ def _within(folder: Path, visited: set[Path]) -> Iterator[Path]:
     """All but hidden files and the products of earlier runs in folders further down."""
     visited.add(folder.resolve())
     for path in sorted(folder.iterdir()):
-        if path.name.startswith("."):
+        if path.name.startswith(".") or is_by_product(path):
             continue
         if not path.is_dir():
             if path.is_file() or not path.exists():  # a pipe would block, where a broken link is worth a warning

@@ -3,8 +3,9 @@
 from lighttime.core.errors import InputError, LighttimeError, NoSignalError
 from lighttime.core.records.locks import LockState
 from lighttime.stream.outcome import Outcome
+from lighttime.stream.products.messages import folded, in_order
 
-_OF_INPUT = ("bad_file", "no_link", "not_covered")
+_OF_INPUT = ("bad_file", "no_link", "not_covered", "no_prediction")
 _MOST_REASONS = 10
 
 
@@ -12,17 +13,22 @@ def failure(outcome: Outcome) -> LighttimeError | None:
     """None if any normal point was formed from tags, or any archived one was used."""
     if any(solution.final for solution in outcome.solutions.values()) or (outcome.points and outcome.counts["pairs"]):
         return None
-    faults = [notice.message for notice in outcome.notices if notice.message and notice.reason in _OF_INPUT]
+    faults = in_order(notice for notice in outcome.notices if notice.reason in _OF_INPUT)
     if not faults and outcome.points:
-        faults = [notice.message for notice in outcome.notices if notice.message] or ["no normal point could be used"]
+        faults = in_order(outcome.notices) or ["no normal point could be used"]
     if faults:
-        faults = list(dict.fromkeys(faults))
-        more = [f"and {len(faults) - _MOST_REASONS:,} more like these"] * (len(faults) > _MOST_REASONS)
+        faults = folded(faults)
+        more = [f"and {len(faults) - _MOST_REASONS:,} more"] * (len(faults) > _MOST_REASONS)
         return InputError("\n".join(faults[:_MOST_REASONS] + more))
     if any(lock.state == LockState.AMBIGUOUS for lock in outcome.locks):
         return NoSignalError("several signals fit the tags equally well; narrow the link's `pairing.delay_error_s`")
     if pairs := outcome.counts["pairs"]:
         return NoSignalError(f"{pairs:,} pairs were found, but too few in any bin for a normal point; lengthen --bin")
+    if (ranges := outcome.counts["ranges"]) and not outcome.counts["fires"]:
+        return NoSignalError(
+            f"no signal was found among the {ranges:,} ranges; if the prediction may be further off than usual, "
+            "widen the link's `pairing.delay_error_s` and `pairing.rate_error` in a campaign file"
+        )
     return NoSignalError(
         "no signal was found in the tags; check that both ends are given, and widen the link's "
         "`pairing.delay_error_s` and `pairing.rate_error` if the prediction or a clock may be further off"

@@ -10,6 +10,7 @@ from lighttime.cli.summary import lines
 from lighttime.core.errors import InputError
 from lighttime.stream.outcome import Outcome
 from lighttime.stream.products.folder import products_in
+from lighttime.stream.products.messages import folded
 from lighttime.stream.products.summary import Summary
 from lighttime.stream.products.write import write_products
 
@@ -32,7 +33,7 @@ def finish(
     if isinstance(error, InputError):
         raise InputError("\n".join(refusals or [str(error)]))
     summary = write_products(outcome, out, [*warnings, *refusals], truth_in(truth), report)
-    milder = [message for message in summary.warnings if message not in refusals]
+    milder = folded(message for message in summary.warnings if message not in refusals)
     for message in milder[:_MOST_WARNINGS]:
         warning(message)
     if len(milder) > _MOST_WARNINGS:

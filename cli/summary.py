@@ -53,7 +53,7 @@ def _pass(own: PassSummary, among_others: bool) -> list[str]:
         _millimetres(own.biases.rms_m if own.biases else None),
         f"{biases.range_bias_m * 1e3:+.1f} +- {biases.range_bias_sigma_m * 1e3:.1f}" if biases else "",
         f"{biases.time_bias_s * 1e6:+.1f} +- {biases.time_bias_sigma_s * 1e6:.1f}" if biases else "",
-        "suspect" if own.suspect else "" if counts.normal_points else "no signal",
+        own.note,
     ]
 
 

@@ -12,6 +12,8 @@ from lighttime.core.records.points import NormalPoint
 from lighttime.stream.outcome import Outcome, Tally
 from lighttime.stream.stages.rewind import Estimation, place_of
 
+_PassName = tuple[str, str, int]
+
 
 class Collector:
     def __init__(self, scene: Scene) -> None:
@@ -30,6 +32,17 @@ class Collector:
             self._tallies.append(record)
         elif isinstance(record, Notice):
             _count(self._notices, record)
+
+    def join_colours(self) -> None:
+        """Passes of one link that overlap in time become one, under the earliest start."""
+        ends_ps = {_pass_of(point): point.time_ps for point in sorted(self._points, key=lambda point: point.time_ps)}
+        starts_ps: dict[_PassName, int] = {}
+        first: _PassName | None = None
+        for name in sorted(ends_ps):
+            if first is None or first[:2] != name[:2] or name[2] > ends_ps[first]:
+                first = name
+            starts_ps[name], ends_ps[first] = first[2], max(ends_ps[first], ends_ps[name])
+        self._points = [each.model_copy(update={"pass_start_ps": starts_ps[_pass_of(each)]}) for each in self._points]
 
     def outcome(self, estimations: Mapping[str, Estimation] | None = None) -> Outcome:
         """Smooths. Without estimations that took every point in order, the points are filtered here first."""
@@ -55,6 +68,10 @@ class Collector:
             tallies=tuple(sorted(self._tallies, key=lambda tally: (tally.start_ps, tally.leg))),
             solutions=solutions,
         )
+
+
+def _pass_of(point: NormalPoint) -> _PassName:
+    return point.station, point.target, point.pass_start_ps
 
 
 def _count(notices: Counter[Notice], record: Record) -> None:

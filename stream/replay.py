@@ -42,34 +42,48 @@ def replay(
     Every pair is written to `full_rate`, as CRD.
     """
     scene, routes = Scene(campaign), Routes(campaign)
-    found = files if isinstance(files, Catalogue) else catalogue(files, routes)
-    openings, timed = merged(found.series, Cutting(batch, speed))
-    present = {opening.channel for opening in openings}
-    openings += [Batch(each, no_rows(each), None, end=End.SOURCE) for each in routes.channels if each not in present]
-    total = max(sum(series.count for series in found.series), 1)
-    feed = _Feed(
-        found.context, openings, timed, Pace(speed, openings), lambda rows: progress(rows / total) if progress else None
-    )
+    found = files if isinstance(files, Catalogue) else catalogue(files, routes, every_colour=True)
     collector = Collector(scene)
     recorder = _Recorder(collector, observer or Observer())
     for notice in found.notices:
         recorder.record(notice)
-    stages = [make() for make in units_of(scene, Outlook()).values()]
     with ExitStack() as stack:
-        if full_rate:
-            stages.append(_full_rate_stage(scene, full_rate, stack))
-        run_blocking(_run(stages, feed, recorder))
-    estimations = {stage.unit.name: stage.estimation for stage in stages if isinstance(stage, EstimateStage)}
-    return collector.outcome(estimations)
+        new_sinks = _full_rate_sinks(scene, full_rate, stack) if full_rate else list[Stage]
+        stages = [make() for make in units_of(scene, Outlook()).values()]
+        if found.colours:  # the points of all colours are filtered together at the end
+            stages = _before_the_estimator(stages)
+        run_blocking(_run([*stages, *new_sinks()], _feed(found, routes, Cutting(batch, speed), progress), recorder))
+        for series in found.colours:
+            stages = _before_the_estimator([make() for make in units_of(scene, Outlook()).values()])
+            feed = _feed(Catalogue(series), routes, Cutting(batch), None)
+            run_blocking(_run([*stages, *new_sinks()], feed, _Recorder(collector, Observer())))
+    if found.colours:
+        collector.join_colours()
+        return collector.outcome()
+    return collector.outcome({each.unit.name: each.estimation for each in stages if isinstance(each, EstimateStage)})
 
 
-def _full_rate_stage(scene: Scene, path: Path, stack: ExitStack) -> Stage:
+def _before_the_estimator(stages: Iterable[Stage]) -> list[Stage]:
+    return [stage for stage in stages if not isinstance(stage, EstimateStage)]
+
+
+def _feed(found: Catalogue, routes: Routes, cutting: Cutting, progress: Callable[[float], None] | None) -> "_Feed":
+    openings, timed = merged(found.series, cutting)
+    present = {opening.channel for opening in openings}
+    openings += [Batch(each, no_rows(each), None, end=End.SOURCE) for each in routes.channels if each not in present]
+    total, pace = max(sum(series.count for series in found.series), 1), Pace(cutting.speed, openings)
+    return _Feed(found.context, openings, timed, pace, lambda rows: progress(rows / total) if progress else None)
+
+
+def _full_rate_sinks(scene: Scene, path: Path, stack: ExitStack) -> Callable[[], list[Stage]]:
+    """Each call gives a new stage that feeds the same file."""
     from lighttime.core.formats.crd.full_rate import write_full_rate
     from lighttime.stream.products.identities import identity_of
     from lighttime.stream.stages.full_rate import FullRateStage
 
     identities = {name: identity_of(scene, name) for name in scene.campaign.targets}
-    return FullRateStage(scene.campaign, stack.enter_context(write_full_rate(path, identities)))
+    writer = stack.enter_context(write_full_rate(path, identities))
+    return lambda: [FullRateStage(scene.campaign, writer)]
 
 
 @dataclass(frozen=True)

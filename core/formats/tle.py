@@ -21,7 +21,8 @@ from lighttime.core.time.instant import J2000_JD
 from lighttime.core.time.text import parse_seconds
 from lighttime.core.time.utc import day_start_ps
 
-DEFAULT_DAYS = (-2, 7)  # from the epoch, where no span is asked for
+FEW_SATELLITES = 8
+CATALOGUE_DAYS = (-2, 7)  # from the epoch, in a file of more than a few satellites where no span is asked for
 MAX_DAYS = 30  # either side of the epoch
 MAX_ROWS = 1_000_000
 _MARGIN_ROWS = 10
@@ -123,7 +124,8 @@ def _tabulated(path: Path, elements: Elements, times_s: Floats) -> Prediction:
 def read_tle(path: Path, span_ps: tuple[int, int] | None = None) -> list[Prediction]:
     """Each set serves from its epoch to the next one's, and a satellite's first set also serves before its epoch."""
     sets = sorted(read_elements(path), key=lambda elements: (elements.identity.norad_id, elements.epoch_ps))
-    before_ps, after_ps = (days * DAY_S * PS for days in ((-MAX_DAYS, MAX_DAYS) if span_ps else DEFAULT_DAYS))
+    wide = span_ps or len({elements.identity.norad_id for elements in sets}) <= FEW_SATELLITES
+    before_ps, after_ps = (days * DAY_S * PS for days in ((-MAX_DAYS, MAX_DAYS) if wide else CATALOGUE_DAYS))
     plans, rows = [], 0
     for _, group in groupby(sets, key=lambda elements: elements.identity.norad_id):
         own = list(group)

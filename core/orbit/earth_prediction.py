@@ -8,6 +8,7 @@ dies away in `MEMORY_S`, and `process_noise` keeps that rate stirred: an integra
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 from math import copysign, exp, expm1, sqrt
 
 import numpy as np
@@ -25,6 +26,7 @@ from lighttime.core.time.instant import Instant, Scale
 
 MEMORY_S = 2000.0
 _SWING_M = 2.0  # a usual once-per-revolution error, radial and cross-track; it is twice that along the track
+_ELEMENTS_ROUGHNESS = 100.0  # how much further off two-line elements are than an ILRS prediction
 _SEGMENT_S = 600.0  # of the proper-time integral
 _NOW = np.zeros(1)
 
@@ -49,7 +51,9 @@ class EarthPrediction:
     ) -> None:
         self.tables = EarthTables(orientation)
         self._orientation, self._origin = orientation, origin
-        self.add(*predictions)
+        self.add(*(given := list(predictions)))
+        roughness = max(map(_roughness, given), default=1.0)
+        self.parameters = tuple(replace(each, sigma=each.sigma * roughness) for each in EarthPrediction.parameters)
 
     def add(self, *predictions: Prediction) -> None:
         self.tables.add(*predictions)
@@ -81,12 +85,13 @@ class EarthPrediction:
         wander = 2 * x**3 * (1 / 3 - x / 4 + 7 * x**2 / 60) if x < 1e-3 else 2 * (x - lost) - lost**2
         shared = copysign(MEMORY_S * lost**2, to - epoch)
         unit = np.array([[MEMORY_S**2 * wander, shared], [shared, lost * (2 - lost)]])
-        rates = _SWING_M * np.array([2 / radius_m, mean_motion, mean_motion])
+        roughness = _roughness(ruling := self.tables.prediction_at(to))
+        rates = roughness * _SWING_M * np.array([2 / radius_m, mean_motion, mean_motion])
         noise = np.zeros((7, 7))
         for k in range(3):
             noise[k:6:3, k:6:3] = unit * rates[k] ** 2
-        if self.tables.prediction_at(epoch) is not self.tables.prediction_at(to):
-            noise += np.diag([parameter.sigma**2 for parameter in self.parameters])
+        if self.tables.prediction_at(epoch) is not ruling:
+            noise += np.diag([(roughness * parameter.sigma) ** 2 for parameter in EarthPrediction.parameters])
         return noise
 
     def track(self, epoch: Instant, values: Floats, offsets_s: Floats, partials: bool = False) -> Track:
@@ -111,6 +116,10 @@ class EarthPrediction:
         nearest_s = self.tables.nearest_covered(epoch, offsets_s)
         poles = np.ascontiguousarray(self._orientation.matrix(epoch, nearest_s)[:, :, 2])
         return _clock_rates(self.tables.states(epoch, nearest_s), poles, nearest_s - offsets_s)
+
+
+def _roughness(prediction: Prediction | None) -> float:
+    return _ELEMENTS_ROUGHNESS if prediction and prediction.provider == "TLE" else 1.0
 
 
 @kernel

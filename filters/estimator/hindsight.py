@@ -93,11 +93,11 @@ def _drop_points(steps: list[Step], sizes: Sequence[Floats], worst: Floats, gate
 
 
 def _drop_passes(steps: list[Step], passes: Sequence[Pass], worst: Floats, gate: float, removed: set[int]) -> bool:
-    """Those whose biases explain more than any pass or single point near them does."""
+    """Remnants, and those whose biases explain more than any pass or single point near them does."""
     used = [each for each in passes if each.fit.accepted]
     if len(used) < FEWEST_PASSES or len(used) < 0.8 * len(passes):  # so many faults are the model's
         return False
-    chosen = []
+    chosen = [k for each in used if each.remnant for k in each.steps]
     for each in (each for each in used if each.surprise > gate):
         near = [other for other in used if abs(other.steps[0] - each.steps[0]) < _REACH + len(each.steps)]
         rival = max(other.misfit for other in near if other.surprise > gate)

@@ -22,8 +22,10 @@ from lighttime.core.time.instant import Instant, Scale
 from lighttime.filters.estimator.clock import AGING, BIAS, DRIFT, FLICKER, ClockNoise, fit_noise
 
 TIME_BIAS = "time_bias_s"
+REFLECTOR_BIAS = "reflector_bias_m"  # what the unknown place of a satellite's reflector adds to every range
 
 _OCEAN_TIDE_M_S2 = 1e-8
+_REFLECTOR_SIGMA_M = 1.0
 _ECCENTRICITY_SIGMAS_M = {"east": 0.1, "north": 0.1, "up": 3.0}
 
 
@@ -71,6 +73,7 @@ class Layout:
             self._add_clock(station, scene.campaign.stations[station].clock)
             biases = (self._entry(f"{station}.{kind}", 0.0, 0.0) for kind in ("range_bias_m", TIME_BIAS))
             self._entries += [entry for entry in biases if entry.sigma or entry.value]
+        self._add_reflector()
         self._check_names()
         self.index = {entry.name: index for index, entry in enumerate(self._entries)}
         self.size = len(self._entries)
@@ -120,6 +123,16 @@ class Layout:
                 if self.scene.station(station).on_marker:
                     sigmas |= {f"{station}.{axis}_m": sigma for axis, sigma in _ECCENTRICITY_SIGMAS_M.items()}
         return sigmas
+
+    def _add_reflector(self) -> None:
+        """An integrated orbit is that of the centre of mass, and cannot take up an ILRS satellite's offset."""
+        known = self.model.mounting.reflector_offset_m or self.section.reflector_offset_m is not None
+        if self.integrated and self.orbits_earth and self.section.ilrs_id and not (known or self.reads_clock):
+            self._entries.append(self._entry(REFLECTOR_BIAS, _REFLECTOR_SIGMA_M, 0.0))
+            warn(
+                f"{self.target} has no `reflector_offset_m`, so a constant one is estimated as `{REFLECTOR_BIAS}`: "
+                "expect errors of centimetres in a high orbit, and decimetres in a low one"
+            )
 
     def _prior(self, name: str) -> Prior:
         return self.settings.prior(self.target, name)

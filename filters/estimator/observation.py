@@ -24,7 +24,7 @@ from lighttime.core.records.legs import Direction
 from lighttime.core.records.points import LegPoint, NormalPoint
 from lighttime.filters.estimator.allowances import noise_floor_m
 from lighttime.filters.estimator.clock import BIAS, DRIFT
-from lighttime.filters.estimator.layout import TIME_BIAS, Layout
+from lighttime.filters.estimator.layout import REFLECTOR_BIAS, TIME_BIAS, Layout
 
 _LINEAR_S = 2e-3  # an event this near to where the path was solved is reached along its rates
 _GROUND_M_S2 = 0.04  # the most that a station's turning and the Earth's orbit accelerate a range
@@ -108,6 +108,8 @@ def _round_trip(layout: Layout, point: NormalPoint, values: Floats, spacing_s: f
     partials = C / 2 * (by_up - by_down + (back.partials - fire.partials) + rate * timing)
     computed_s = up_s - down_s + (back.error_s - fire.error_s) + rate * shift_s
     residual_m = C / 2 * (_delay_s(leg) - computed_s) - _bias(layout, values, f"{station}.range_bias_m", partials)
+    if not leg.header.applied.centre_of_mass:
+        residual_m -= _bias(layout, values, REFLECTOR_BIAS, partials)
     wander_s2 = (fire.variance_s2 + back.variance_s2) * max(1.0, up_s / spacing_s)
     variance_m2 = _scatter_m2(layout, leg, C / 2) + (C / 2) ** 2 * wander_s2
     return _Leg(residual_m, partials, variance_m2, C / 2 * rate, C / 2 * (up_s - down_s), timing, events)

@@ -32,6 +32,7 @@ class Pass:
     fit: PassFit
     misfit: float  # the chi-square that its biases explain
     surprise: float  # their size in sigmas, allowing for those of a sound pass
+    remnant: bool  # its used points are merely those where its biases happen to cancel
 
 
 def fit_passes(layout: Layout, taken: Sequence[Taken]) -> tuple[list[Belief], list[Pass]]:
@@ -91,8 +92,19 @@ def _fitted(taken: Sequence[Taken], steps: list[int], gate: float) -> list[int]:
     """The points that were used; or, of a pass that was left out, those that agree with one another."""
     if used := [k for k in steps if taken[k].step.used[_RANGE]]:
         return used
+    return _agreeing(taken, steps, gate, max(4, len(steps) // 2))
+
+
+def _is_remnant(taken: Sequence[Taken], steps: list[int], gate: float) -> bool:
+    """A time bias vanishes where the range is least, so the gate lets a few points of a faulty pass through."""
+    rejected, fewest = sum(not taken[k].step.used[_RANGE] for k in steps), max(3, len(steps) * 3 // 4)
+    return max(3, len(steps) / 3) <= rejected < len(steps) and len(_agreeing(taken, steps, gate, fewest)) > fewest
+
+
+def _agreeing(taken: Sequence[Taken], steps: list[int], gate: float, fewest: int) -> list[int]:
+    """The worst points go until a range bias and a time bias explain the rest, or `fewest` are left."""
     kept = list(steps)
-    while len(kept) > max(4, len(steps) // 2):
+    while len(kept) > fewest:
         weights = np.array([taken[k].prefit_m2[_RANGE] ** -0.5 for k in kept])
         design, residuals = (
             _design(taken, kept)[0] * weights[:, None],
@@ -151,4 +163,4 @@ def _fit(
         time_bias_sigma_s=sqrt(covariance[1, 1]),
         suspect=not used and surprise > gate,
     )
-    return Pass(steps, fitted, fit, misfit, surprise)
+    return Pass(steps, fitted, fit, misfit, surprise, _is_remnant(taken, steps, gate))

@@ -40,6 +40,14 @@ def is_product_folder(folder: Path) -> bool:
     return (folder / _OWNER).is_file()
 
 
+def is_by_product(path: Path) -> bool:
+    """Whether it is a run's table or page, or repeats its normal points: no input, where its folder is given as one."""
+    repeats = path.name == TRACKING and (path.parent / NORMAL_POINTS).exists()
+    return (repeats or path.name in (RESIDUALS, ESTIMATES, SMOOTHED, SUMMARY, REPORT)) and is_product_folder(
+        path.parent
+    )
+
+
 def prepare_folder(out: Path, force: bool = False, own: str | None = None) -> None:
     """Make sure, before any work is done, that products can be written. Earlier ones stay until they are replaced.
 

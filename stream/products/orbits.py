@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import takewhile
 from math import ceil
 from pathlib import Path
 
@@ -83,7 +84,7 @@ def write_orbits(scene: Scene, solution: Solution, identity: Identity, out: Path
     if scene.target_model(solution.target).scale != Scale.TT:
         return [oem]
     write_sp3(sp3, [tables.earth_fixed(orbit.times_ps, orbit.states)])
-    if (predicted := _predicted(solution, times_ps[-1])) is None:
+    if (predicted := _predicted(scene, solution, times_ps[-1])) is None:
         return [oem, sp3]
     write_cpf(cpf, tables.earth_fixed(*predicted))
     return [oem, sp3, cpf]
@@ -95,6 +96,20 @@ def _grid_ps(start_ps: int, end_ps: int, step_s: int, margin: int) -> list[int]:
     days = range(split_day(first_ps)[0], split_day(last_ps)[0] + 1)
     every = [day_start_ps(day) + second * PS for day in days for second in range(0, DAY_S, step_s)]
     return every[bisect_left(every, first_ps) : bisect_left(every, last_ps + 1)]
+
+
+def _trimmed(scene: Scene, solution: Solution, grid_ps: list[int], first_ps: int, last_ps: int) -> list[int]:
+    """Corrections belong to one prediction, so beyond the points they hold only while that one is in force."""
+    tables = scene.earth_tables(solution.target)
+    if tables is None or scene.campaign.targets[solution.target].orbit == "dynamic":
+        return grid_ps
+
+    def holding(times_ps: list[int], from_ps: int) -> list[int]:
+        own = tables.prediction_at(Instant.from_reading(from_ps))
+        return list(takewhile(lambda time_ps: tables.prediction_at(Instant.from_reading(time_ps)) is own, times_ps))
+
+    start, end = bisect_left(grid_ps, first_ps), bisect_left(grid_ps, last_ps)
+    return holding(grid_ps[:start][::-1], first_ps)[::-1] + grid_ps[start:end] + holding(grid_ps[end:], last_ps)
 
 
 def _arcs_ps(times_ps: Sequence[int], gap_s: float) -> list[tuple[int, int]]:
@@ -113,7 +128,7 @@ def _smoothed(scene: Scene, solution: Solution, times_ps: Sequence[int]) -> tupl
 
     def over_arcs(gap_s: float, margin: int) -> tuple[Orbit, list[int]]:
         arcs = _arcs_ps(times_ps, max(gap_s, 2 * (margin + 1) * step_s))
-        grids = [grid for arc in arcs if (grid := _grid_ps(*arc, step_s, margin))]
+        grids = [grid for arc in arcs if (grid := _trimmed(scene, solution, _grid_ps(*arc, step_s, margin), *arc))]
         if not grids:
             raise CoverageError("its prediction ends too close to its points")
         starts = np.cumsum([0, *map(len, grids[:-1])]).tolist()
@@ -125,10 +140,11 @@ def _smoothed(scene: Scene, solution: Solution, times_ps: Sequence[int]) -> tupl
     return over_arcs(0, 0)
 
 
-def _predicted(solution: Solution, last_ps: int) -> tuple[list[int], Floats] | None:
+def _predicted(scene: Scene, solution: Solution, last_ps: int) -> tuple[list[int], Floats] | None:
     """From the last point on, for two more days or as far as the prediction that it corrects."""
     end_ps = day_start_ps(split_day(last_ps)[0] + 1 + _PREDICTED_DAYS)
-    times_ps = _grid_ps(last_ps - _MARGIN_STEPS * _STEP_S * PS, end_ps, _STEP_S, 0)
+    grid_ps = _grid_ps(last_ps - _MARGIN_STEPS * _STEP_S * PS, end_ps, _STEP_S, 0)
+    times_ps = _trimmed(scene, solution, grid_ps, last_ps, last_ps)
     good, bad, count, found = 2 * _MARGIN_STEPS, len(times_ps) + 1, len(times_ps), None
     while good < count:
         try:

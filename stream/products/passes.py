@@ -11,7 +11,7 @@ from lighttime.core.records.legs import Direction, Leg
 from lighttime.core.records.points import LegPoint, NormalPoint
 from lighttime.core.time.utc import format_utc
 from lighttime.stream.outcome import Outcome, Tally
-from lighttime.stream.products.summary import Biases, Counts, PassSummary
+from lighttime.stream.products.summary import Biases, Counts, Note, PassSummary
 
 _TALLIED = ("fires", "detections", "ranges", "pairs")
 _SLACK_PS = PS  # a tally's ends are tags, where a point's epoch has lost its noise and its system delay
@@ -26,6 +26,7 @@ class _Pass:
     points: list[NormalPoint] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
     fit: PassFit | None = None
+    covered: bool = True  # by a prediction and a station position
 
 
 def biases_of(fit: Fit) -> Biases:
@@ -45,10 +46,12 @@ def summarise_passes(outcome: Outcome) -> tuple[PassSummary, ...]:
             own.start_ps, own.end_ps = min(own.start_ps, _at_station_ps(leg)), max(own.end_ps, _at_station_ps(leg))
             by_leg.setdefault(leg.leg, {})[point.pass_start_ps] = own
     every = list(passes.values())
+    uncovered = {(n.station, n.target, n.time_ps) for n in outcome.notices if n.reason == "not_covered"}
     for tally in outcome.tallies:
         found = next((own for own in by_leg.get(tally.leg, {}).values() if _holds(own, tally)), None)
         if found is None:
             every.append(found := _Pass(tally.leg.station, tally.leg.target, tally.start_ps, tally.end_ps))
+            found.covered = (found.station, found.target, tally.start_ps) not in uncovered
         found.start_ps, found.end_ps = min(found.start_ps, tally.start_ps), max(found.end_ps, tally.end_ps)
         found.counts.update({name: getattr(tally, name) for name in _TALLIED})
     return tuple(map(_summary, sorted(every, key=lambda own: (own.start_ps, own.station, own.target, own.end_ps))))
@@ -75,6 +78,14 @@ def _single_shot_rms_m(points: list[NormalPoint]) -> float | None:
     return sqrt(sum(rms_m**2 * count for rms_m, count in terms) / sum(count for _, count in terms)) if terms else None
 
 
+def _note(own: _Pass) -> Note:
+    if own.fit and (own.fit.suspect or own.fit.accepted):
+        return "suspect" if own.fit.suspect else ""
+    if own.points:
+        return "not used"
+    return "not covered" if not own.covered else "too few returns" if own.counts["pairs"] else "no signal"
+
+
 def _summary(own: _Pass) -> PassSummary:
     return PassSummary(
         station=own.station,
@@ -86,4 +97,5 @@ def _summary(own: _Pass) -> PassSummary:
         single_shot_rms_m=_single_shot_rms_m(own.points),
         biases=biases_of(own.fit) if own.fit else None,
         suspect=bool(own.fit and own.fit.suspect),
+        note=_note(own),
     )

@@ -11,6 +11,7 @@ from lighttime.core.records.estimates import Estimate, Residual
 from lighttime.core.time.utc import format_utc
 from lighttime.filters.estimator.solution import Solution
 from lighttime.stream.outcome import Outcome
+from lighttime.stream.products.messages import final_messages
 from lighttime.stream.products.next_passes import next_passes
 from lighttime.stream.products.passes import biases_of, summarise_passes
 from lighttime.stream.products.summary import (
@@ -31,11 +32,10 @@ if TYPE_CHECKING:
 def summarise(outcome: Outcome, warnings: Iterable[str] = (), truth: "Truth | None" = None) -> Summary:
     solutions = dict(sorted(outcome.solutions.items()))
     targets = {name: _target(outcome, own, own.final, truth) for name, own in solutions.items() if own.final}
-    notices = [*outcome.notices, *(notice for solution in solutions.values() for notice in solution.notices)]
     dropped: Counter[str] = Counter()
-    for notice in notices:
+    for notice in outcome.notices:
         dropped[notice.reason] += notice.count
-    said = [*sorted(warnings), *(notice.message for notice in notices), *outcome.scene.missing_models()]
+    said = [*sorted(warnings), *final_messages(outcome), *outcome.scene.missing_models()]
     said += [_unfitted(name, target) for name, target in targets.items()]
     return Summary(
         software=f"lighttime {version('lighttime')}",

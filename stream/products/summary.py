@@ -4,6 +4,8 @@ from typing import Literal
 
 from lighttime.core.records.base import Record
 
+Note = Literal["", "suspect", "not used", "not covered", "no signal", "too few returns"]
+
 
 class Counts(Record):
     fires: int = 0  # tags read, once for each leg that uses them
@@ -33,6 +35,7 @@ class PassSummary(Record):
     single_shot_rms_m: float | None = None
     biases: Biases | None = None
     suspect: bool = False  # its biases are too large for chance, so the smoothed solution leaves it out
+    note: Note = ""  # why the estimator used nothing of it
 
 
 class StationSummary(Record):

@@ -43,6 +43,7 @@ class Series:
 class Catalogue:
     series: list[Series] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+    colours: list[list[Series]] = field(default_factory=list)  # ranges taken beside `series`; none in one list overlap
 
     @property
     def context(self) -> list[Weather | PassHeader]:
@@ -52,8 +53,11 @@ class Catalogue:
         self.notices.append(Notice(reason=reason, message=str(problem), count=count))
 
 
-def catalogue(paths: Iterable[Path], routes: Routes) -> Catalogue:
-    """What these files hold. A file or session that cannot be used gives one notice."""
+def catalogue(paths: Iterable[Path], routes: Routes, every_colour: bool = False) -> Catalogue:
+    """What these files hold. A file or session that cannot be used gives one notice.
+
+    A channel carries one colour at a time. The others are kept in `colours` if asked for, and else counted as dropped.
+    """
     found = Catalogue()
     for path in paths:
         try:
@@ -65,6 +69,12 @@ def catalogue(paths: Iterable[Path], routes: Routes) -> Catalogue:
             found.refuse(problem)
     found.series.sort(key=lambda series: (series.start_ps, series.channel, series.origin))
     _merge_points(found)
+    _part_colours(found)
+    if not every_colour:
+        for series in chain.from_iterable(found.colours):
+            message = f"the ranges of {_header(series).configuration} are left out: only `replay` takes a second colour"
+            found.refuse(InputError(message, series.origin), "other_configuration", _rows(series))
+        found.colours.clear()
     return found
 
 
@@ -162,8 +172,9 @@ def _add_archive(found: Catalogue, path: Path, routes: Routes) -> None:
             if not more and leg.direction != Direction.ROUND_TRIP:
                 header = header.model_copy(update={"direction": leg.direction})
             first = replace(first, context=[header, *session.weather()])
-            _count_other_colours(found, session)
         found.series += [first, *others]
+        if first.is_pass:
+            found.series += _other_colours(session, [first, *others])
 
 
 def _of_session(session: Session, routes: Routes) -> list[Series]:
@@ -178,11 +189,43 @@ def _of_session(session: Session, routes: Routes) -> list[Series]:
     return [of(ranges_channel(leg), chunks=partial(session.ranges, leg), is_pass=True) for leg in session.legs]
 
 
-def _count_other_colours(found: Catalogue, session: Session) -> None:
-    if others := session.configurations[1:]:
-        count = sum(len(ranges) for name in others for leg in session.legs for ranges in session.ranges(leg, name))
-        message = f"only the ranges of {session.configurations[0]} are used, and not those of {', '.join(others)}"
-        found.refuse(InputError(message, session.origin), "other_configuration", count)
+def _other_colours(session: Session, of_legs: Sequence[Series]) -> Iterator[Series]:
+    for name in session.configurations[1:]:
+        header = session.header(name).model_copy(update={"direction": _header(of_legs[0]).direction})
+        for leg, series in zip(session.legs, of_legs, strict=True):
+            yield replace(series, chunks=partial(session.ranges, leg, name), context=[header, *session.weather()])
+
+
+def _header(series: Series) -> PassHeader:
+    return next(record for record in series.context if isinstance(record, PassHeader))
+
+
+def _rows(series: Series) -> int:
+    return sum(map(len, series.chunks()))
+
+
+def _part_colours(found: Catalogue) -> None:
+    """Of a channel's sessions that overlap, those of another system are set aside, and a repeat is left out."""
+    layers: list[list[Series]] = [[]]
+    begun: dict[Channel, list[tuple[int, Series]]] = {}
+    for series in found.series:
+        rivals = [(k, own) for k, own in begun.get(series.channel, ()) if own.end_ps >= series.start_ps]
+        twins = [(k, own) for k, own in rivals if _system(own) == _system(series)]
+        if whole := next((own for _, own in twins if own.end_ps >= series.end_ps), None):
+            message = f"these ranges are left out, since {whole.origin} holds the same pass"
+            found.refuse(InputError(message, series.origin), "overlapping_pass", _rows(series))
+            continue
+        layer = twins[0][0] if twins else min(set(range(len(rivals) + 1)) - {k for k, _ in rivals})
+        layers += [[] for _ in range(len(layers), layer + 1)]
+        layers[layer].append(series)
+        if series.is_pass:
+            begun[series.channel] = [*rivals, (layer, series)]
+    found.series, *found.colours = layers
+
+
+def _system(series: Series) -> tuple[float, str] | None:
+    """Unknown for the second leg of a session, whose header goes with the first."""
+    return (_header(series).wavelength_nm, _header(series).configuration.lower()) if series.context else None
 
 
 def _points_of(group: Sequence[Series]) -> list[NormalPoint]:

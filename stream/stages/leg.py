@@ -42,6 +42,7 @@ class _Pass:
     leading: int = 0
     following: int = 0
     pairs: int = 0
+    dropped: int = 0  # of which the pairer has told
 
 
 class LegFeed:
@@ -253,19 +254,24 @@ class LegFeed:
             assert self._pass is not None
             if isinstance(each, Pairs):
                 self._pass.pairs += len(each)
-            elif isinstance(each, Notice) and each.reason == "not_covered":
-                message = f"{self._pass.origin}: {each.message}".removeprefix(": ")
-                each = each.model_copy(update={"message": message})
+            elif isinstance(each, Notice):
+                self._pass.dropped += each.count
+                if each.reason in ("not_covered", "no_prediction"):
+                    message = f"{self._pass.origin}: {each.message}".removeprefix(": ")
+                    each = each.model_copy(update={"message": message})
             self._made.append(each)
 
     def _close(self, current: _Pass) -> None:
         if current.problem:
             start = format_utc(current.first_ps, 0)
             message = f"{self.leg.station}'s pass of {self.leg.target} from {start} is left out: {current.problem}"
-            self._notice("not_covered", f"{current.origin}: {message}".removeprefix(": "), current.leading)
+            message = f"{current.origin}: {message}".removeprefix(": ")
+            self._notice("not_covered", message, current.leading, current.first_ps)
         else:
             self._keep(self._pairers.end_pass(current.of_ranges))
             self._raise_watermark(self._pairers.watermark_ps(current.of_ranges))
+            if current.of_ranges and (noise := current.leading - current.pairs - current.dropped) > 0:
+                self._notice("noise", "", noise)
         names = ("detections", "fires") if self._down else ("fires", "detections")
         counts = {"ranges" if current.of_ranges else names[0]: current.leading, names[1]: current.following}
         about = {"leg": self.leg, "start_ps": current.first_ps, "end_ps": current.last_ps, "origin": current.origin}
@@ -276,6 +282,6 @@ class LegFeed:
         if time_ps is not None and (self.watermark_ps is None or time_ps > self.watermark_ps):
             self.watermark_ps = time_ps
 
-    def _notice(self, reason: str, message: str, count: int) -> None:
-        leg = self.leg
-        self._made.append(Notice(reason=reason, message=message, station=leg.station, target=leg.target, count=count))
+    def _notice(self, reason: str, message: str, count: int, time_ps: int | None = None) -> None:
+        about = {"station": self.leg.station, "target": self.leg.target, "time_ps": time_ps}
+        self._made.append(Notice(reason=reason, message=message, count=count, **about))
