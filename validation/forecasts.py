@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from lighttime import api
+from validation.plans import within_a_tenth
 
 SCENARIOS = ("mars-lander", "three-stations", "phobos-lander", "lunar-orbiter", "messenger", "lageos", "aces")
 
@@ -26,10 +27,7 @@ def main() -> int:
     for scenario in sys.argv[1:] or SCENARIOS:
         with TemporaryDirectory() as folder:
             found = ratios(scenario, Path(folder))
-        least, most = min(found, key=found.__getitem__), max(found, key=found.__getitem__)
-        extremes = f"{found[least]:.3f} ({least}) to {found[most]:.3f} ({most})"
-        print(f"{scenario:16}{len(found):3} states, forecast / reached from {extremes}", flush=True)
-        passed &= found[least] > 0.9 and found[most] < 1.1
+        passed &= within_a_tenth(f"{scenario}, {len(found)} states, forecast / reached", found)
     return int(not passed)
 
 

@@ -5,7 +5,7 @@ the paper does. That also checks the filter's sigmas, and lets parts of the coup
 """
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,7 +92,7 @@ def main() -> int:
         own = slice(len(NAMES))
         added = np.linalg.norm(coupled.partials[:, own] - frozen.partials[:, own], axis=0)
         shares = dict(zip(NAMES, added / np.linalg.norm(frozen.partials[:, own], axis=0), strict=True))
-        rows = {
+        rows: dict[str, Iterable[float]] = {
             "formal error": coupled.sigmas(),
             "coupling / partials": [max(shares[each] for each in names) for names in GROUPS.values()],
             "change in %": changes_percent(coupled, frozen),

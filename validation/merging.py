@@ -4,9 +4,9 @@ import sys
 
 from lighttime.core.constants import DAY_S
 from lighttime.stream.planning.forecast import make_plan
-from validation.plans import variant
+from validation.plans import variant, within_a_tenth
 
-CASES = {
+CASES: dict[str, dict[str, object]] = {
     "phobos-science": {"simulation/duration_s": 25 * DAY_S},
     "mars-lander": {"simulation/duration_s": 10 * DAY_S, "simulation/passes": {}},
 }
@@ -18,10 +18,7 @@ def main() -> int:
         few, every = (make_plan(variant(name, changes), each).targets["lander"].errors for each in (False, True))
         assert few is not None and every is not None
         ratios = dict(zip(few.names, few.consider_sigmas[-1] / every.consider_sigmas[-1], strict=True))
-        least, most = min(ratios, key=ratios.__getitem__), max(ratios, key=ratios.__getitem__)
-        extremes = f"{ratios[least]:.3f} ({least}) to {ratios[most]:.3f} ({most})"
-        print(f"{name}: {len(few.times_ps) - 1} steps for {len(every.times_ps) - 1} points, {extremes}", flush=True)
-        passed &= ratios[least] > 0.9 and ratios[most] < 1.1
+        passed &= within_a_tenth(f"{name}, {len(few.times_ps) - 1} steps for {len(every.times_ps) - 1} points", ratios)
     return int(not passed)
 
 

@@ -65,7 +65,7 @@ def batch_sigmas(layout: Layout, partials: Floats, known: Sequence[str]) -> dict
     free = {name: k for name, k in layout.index.items() if layout.sigmas[k] > 0 and not layout.considered[k]}
     free = {name: k for name, k in free.items() if not any(names(pattern, "", name) for pattern in known)}
     columns, count = partials[:, [*free.values(), *np.flatnonzero(layout.considered)]], len(free)
-    upper = np.linalg.qr(np.vstack([columns, np.eye(count, columns.shape[1])]), mode="r")[:count]
+    upper = np.asarray(np.linalg.qr(np.vstack([columns, np.eye(count, columns.shape[1])]), mode="r"))[:count]
     root = np.linalg.inv(upper[:, :count]) * layout.sigmas[list(free.values()), None]
     noise, systematic = np.linalg.norm(root, axis=1), np.linalg.norm(root @ upper[:, count:], axis=1)
     return dict(zip(free, zip(noise, np.hypot(noise, systematic), strict=True), strict=True))

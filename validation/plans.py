@@ -1,4 +1,4 @@
-"""What the checks of `plan` share."""
+"""Variants of the built-in scenarios, and what else the checks of `plan` share."""
 
 import tomllib
 from collections.abc import Mapping
@@ -6,13 +6,20 @@ from collections.abc import Mapping
 from lighttime.sim.scenario import Scenario, scenario_path
 
 
-def variant(name: str, changes: Mapping[str, object]) -> Scenario:
+def variant(name: str, changes: Mapping[str, object] | None = None) -> Scenario:
     """A built-in scenario in which paths such as "simulation/duration_s" have other values."""
     table = tomllib.loads(scenario_path(name).read_text(encoding="utf-8"))
-    for path, value in changes.items():
+    for path, value in (changes or {}).items():
         *parents, key = path.split("/")
         inner = table
         for parent in parents:
             inner = inner.setdefault(parent, {})
         inner[key] = value
     return Scenario.model_validate(table)
+
+
+def within_a_tenth(title: str, ratios: Mapping[str, float]) -> bool:
+    """Print the least and the greatest ratio of sigmas, and tell whether both are that near to one."""
+    least, most = min(ratios, key=ratios.__getitem__), max(ratios, key=ratios.__getitem__)
+    print(f"{title}: {ratios[least]:.3f} ({least}) to {ratios[most]:.3f} ({most})", flush=True)
+    return ratios[least] > 0.9 and ratios[most] < 1.1

@@ -1,29 +1,16 @@
 """Variants of the built-in scenarios, and their tags in one piece."""
 
-import tomllib
 from dataclasses import dataclass
 
 import numpy as np
 
 from lighttime.core.constants import PS
-from lighttime.sim.scenario import Scenario, scenario_path
 from lighttime.sim.schedule import schedule
 from lighttime.sim.tags import Source, TagStreams
 from lighttime.sim.truth import Truth
+from validation.plans import variant
 
 SHARP = {"laser": {"pulse_fwhm_s": 0, "energy_j": 1.0}, "atmosphere": {"turbulence": False}}
-
-
-def variant(base, changes=()):
-    """`changes` maps paths such as "simulation/terminals/grasse/laser" to what replaces them."""
-    table = tomllib.loads(scenario_path(base).read_text())
-    for path, value in dict(changes).items():
-        *parents, key = path.split("/")
-        inner = table
-        for parent in parents:
-            inner = inner.setdefault(parent, {})
-        inner[key] = value
-    return Scenario.model_validate(table)
 
 
 def mars(station=SHARP, lander=SHARP, mode="two-way", duration_s=60, changes=()):
