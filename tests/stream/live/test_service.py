@@ -80,6 +80,26 @@ def test_the_order_of_the_channels_changes_nothing(three_stations, tmp_path, ess
     assert essence(serve(three_stations, tmp_path / "journal", ordered)) == essence(three_stations.outcome)
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_holes_in_any_channel_make_the_same_passes_live_as_in_a_replay(
+    three_stations, tmp_path, monkeypatch, essence, seed
+):
+    chance = random.Random(seed)
+    for path in three_stations.inputs.data:
+        head, _, text = path.read_text().partition("seconds\n")
+        rows = text.splitlines(keepends=True)
+        for length_s in (3, 20, 300):
+            start_s = float(chance.choice(rows))
+            rows = [row for row in rows if not start_s < float(row) < start_s + length_s]
+        (tmp_path / path.name).write_text(f"{head}seconds\n{''.join(rows)}")
+    campaign = tmp_path / "campaign.toml"
+    campaign.write_text(three_stations.campaign.read_text().replace("[[links]]", "[[links]]\npass_gap_s = 15"))
+    case = replace(three_stations, campaign=campaign, files=(tmp_path,))
+    assert len(case.outcome.tallies) > 12 and len(case.outcome.points) > 10
+    fail_commits(monkeypatch, 0.1, seed)
+    assert essence(serve(case, tmp_path / ".journal", case.batches(300))) == essence(case.outcome)
+
+
 def test_telemetry_in_two_loads_that_each_end_is_paired_as_one(three_stations, tmp_path):
     batches = three_stations.batches(5000)
     sent = [batch for batch in batches if batch.channel.terminal != "lander"]
