@@ -51,9 +51,7 @@ def _scene(path: str | PathLike[str] | None, terminals: list[str]) -> Scene | No
         raise InputError("two terminals share no event; convert through a time scale, which says what is simultaneous")
     campaign = None if path is None else load_campaign(Path(path))
     if campaign is None or terminals[0] not in campaign.stations.keys() | campaign.targets.keys():
-        raise InputError(
-            f"{terminals[0]!r} is none of {_UTC}, {', '.join(Scale)}, nor a terminal of a given `campaign`"
-        )
+        raise InputError(f"{terminals[0]!r} is none of {_UTC}, {', '.join(Scale)}, nor a terminal of `campaign`")
     if terminals[0] in campaign.targets and campaign.epoch is None:
         raise InputError("needs an `epoch`, from which a target's proper time counts", path)
     return Scene(campaign)

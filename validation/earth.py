@@ -4,7 +4,6 @@ python -m validation.earth [--times N]
 """
 
 import argparse
-import os
 import sys
 import tempfile
 from pathlib import Path
@@ -25,8 +24,8 @@ from lighttime.core.earth.tides import pole_tide_m
 from lighttime.core.earth.troposphere import StandardAir
 from lighttime.core.time.instant import Instant
 from lighttime.core.time.utc import date_of, parse_utc, tai_minus_utc_s
+from validation.reference import DATA
 
-DATA = Path(os.environ.get("LIGHTTIME_REFERENCE_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 START = Instant.from_reading(parse_utc("2016-01-10"))
 SPAN_S = 60 * DAY_S
 PAD, DOMES = "7119", "40445M004"  # Haleakala, whose ocean loading is among the largest

@@ -22,7 +22,7 @@ from lighttime.core.records.points import NormalPoint
 from lighttime.core.time.utc import format_utc
 from lighttime.filters.estimator.estimator import Estimator
 from lighttime.filters.estimator.solution import Solution
-from validation.earth import DATA
+from validation.reference import DATA
 
 TARGET = "lageos2"
 POINTS, PREDICTION = DATA / "lageos2" / "lageos2_20160214.npt", DATA / "lageos2" / "lageos2_cpf_160213_5441.sgf"

@@ -1,6 +1,5 @@
 """Grasse's 17 normal points to Apollo 14 of April 2015, with nothing fitted: `python -m validation.lunar`."""
 
-import os
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +13,7 @@ from lighttime.core.link.conditions import Conditions
 from lighttime.core.link.scene import Scene
 from lighttime.core.records.legs import Direction
 from lighttime.core.time.instant import Instant, Scale
+from validation.reference import DATA
 
 _MODELS = (
     "stations/SLRF2020_POS+VEL_2023.10.02.snx",
@@ -48,12 +48,11 @@ def residuals_m(data: Path, de421: bool, place_m: tuple[float, float, float] | N
 
 
 def main() -> None:
-    data = Path(os.environ.get("LIGHTTIME_REFERENCE_DATA", "../shared/data"))
     cases = {
-        "DE421's orbit and place": residuals_m(data, True, DE421_PLACE_M),
-        "the same without the Moon's tide": residuals_m(data, True, DE421_PLACE_M, tide=False),
-        "DE421's orbit, INPOP21a's place": residuals_m(data, True, INPOP21A_PLACE_M),
-        "DE440's orbit and place, as built in": residuals_m(data, False, None),
+        "DE421's orbit and place": residuals_m(DATA, True, DE421_PLACE_M),
+        "the same without the Moon's tide": residuals_m(DATA, True, DE421_PLACE_M, tide=False),
+        "DE421's orbit, INPOP21a's place": residuals_m(DATA, True, INPOP21A_PLACE_M),
+        "DE440's orbit and place, as built in": residuals_m(DATA, False, None),
     }
     for name, found_m in cases.items():
         print(f"{name:38}{len(found_m)} points, mean {found_m.mean():6.3f} m, scatter {found_m.std(ddof=1):.3f} m")

@@ -21,7 +21,7 @@ from lighttime.core.orbit.dynamics.models import ForceModels
 from lighttime.core.orbit.dynamics.start import StateStart, fit_positions
 from lighttime.core.orbit.ephemeris import Ephemeris, default_ephemeris
 from lighttime.core.time.instant import J2000_JD, Instant, Scale
-from validation.earth import DATA
+from validation.reference import DATA
 
 EARTH_FIELD, OCEAN_TIDES = DATA / "gravity" / "eigen-6s.gfc", DATA / "gravity" / "fes2004_Cnm-Snm.dat"
 MOON_FIELD = DATA / "gravity" / "GRGM660PRIM_to150.gfc"

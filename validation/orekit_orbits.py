@@ -14,7 +14,8 @@ from lighttime.core.constants import AU_M, DAY_S, C
 from lighttime.core.orbit.bodies import BODIES, EARTH, MAJOR, MARS, MERCURY, MOON, SUN, VENUS
 from lighttime.core.orbit.catalogue import KnownTarget
 from lighttime.core.time.instant import Instant
-from validation.earth import DATA, Orekit, write_orekit_data
+from validation.earth import Orekit, write_orekit_data
+from validation.reference import DATA
 
 GRAVITY, OCEAN_TIDES = DATA / "gravity" / "eigen-6s.gfc", DATA / "gravity" / "fes2004_Cnm-Snm.dat"
 NOT_IN_OREKIT = ("indirect_oblateness", "ocean_pole_tide")  # the second needs a file that is not at hand

@@ -59,11 +59,6 @@ class Site:
         vectors = self._vectors(epoch, offsets_s)
         return vectors[_POSITION], vectors[_VELOCITY], vectors[_ZENITH]
 
-    def gcrs_axes(self, epoch: Instant, offsets_s: Floats) -> Floats:
-        """(times, 3, 3), whose rows are up, north and east in the GCRS."""
-        matrices = self._orientation.matrix(epoch, offsets_s)
-        return np.asarray((self.axes[None, :, None, :] * matrices[:, None, :, :]).sum(axis=3))
-
     def surveyed_m(self, epoch: Instant, offsets_s: Floats) -> Floats:
         """Earth-fixed, with plate motion and the eccentricity alone."""
         return np.array([self._history.position_m(epoch.seconds + offset_s) for offset_s in offsets_s])

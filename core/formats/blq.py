@@ -25,15 +25,6 @@ class Loading:
     place_deg: tuple[float, float] | None  # latitude and longitude, where a comment gives them
 
 
-def is_blq(head: str) -> bool:
-    """Whether a file that begins with this text is one."""
-    if head.lstrip().startswith("$$"):
-        return True
-    content = [line for line in head.splitlines() if line.strip() and not line.lstrip().startswith("$$")]
-    rows = [_row(line) for line in content[:7]]
-    return len(rows) == 7 and rows[0] is None and all(rows[1:])
-
-
 def read_blq(path: Path) -> dict[str, Loading]:
     """By the first word of each site's name, in upper case: a DOMES number, a pad number or any other name."""
     sites: dict[str, Loading] = {}

@@ -93,10 +93,6 @@ def read_with_count(path: Path) -> tuple[list[Prediction], int]:
     return [table.prediction(path, light_time_solved=solved, **header)], count
 
 
-def read_cpf(path: Path) -> Prediction:
-    return read_with_count(path)[0][0]
-
-
 def _calendar_fields(reading_ps: int) -> str:
     day, hour, minute, of_minute_ps = calendar(reading_ps)
     return f"{day.year} {day.month} {day.day} {hour} {minute} {min(of_minute_ps // PS, 59)}"

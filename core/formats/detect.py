@@ -54,7 +54,7 @@ _SIGNS = (
     (Format.SCENARIO, r"^\[\[? *(?:truth|simulation|plan)\b"),
     (Format.CAMPAIGN, r"^\[\[? *(?:stations|targets|links|estimation|streams)\b|^(?:format|links|models) *="),
     (Format.BLQ, r"^\$\$.*(?:ocean loading|column order|end header)"),
-    (Format.FINALS, r"^[ \d]{3,6} \d{5}\.00 [ip] "),
+    (Format.FINALS, r"^[ \d]{3,6} \d{5}\.00 [ip] |^\d{4} +\d\d? +\d\d? +(?:0 +)?\d{5}(?:\.0+)?(?: +-?\d*\.\d+){5}"),
     (Format.SHADR, rf"\A{_REAL}[ ,]+{_REAL}.*\n\d+[ ,]+\d+[ ,]+{_REAL}[ ,]+{_REAL}"),
     (Format.BLQ, rf"(?:^(?:{_REAL} +){{10}}{_REAL}\n){{6}}"),
 )

@@ -60,11 +60,6 @@ class EopTable:
             raise InputError(message, self.path, self._numbers[index]) from None
 
 
-def is_finals(head: str) -> bool:
-    """Whether a file that begins with this text is one."""
-    return any(map(_is_row, head.splitlines()[:40]))
-
-
 def open_trusted_finals(path: Path) -> EopTable:
     """A file straight from the IERS, without the time that checking every row takes."""
     rows = path.read_bytes().decode("ascii").split("\n")

@@ -89,7 +89,7 @@ def test_velocity_is_the_derivative_of_position_with_all_tides(earth):
 def test_zenith_is_the_first_of_the_local_axes_and_near_the_radius(earth):
     site, epoch = earth.site("7841"), at("2012-06-26")
     position, _, zenith = (vectors[0] for vectors in site.state_and_zenith(epoch, NOW))
-    assert site.gcrs_axes(epoch, NOW)[0, 0] == pytest.approx(zenith, abs=1e-15)
+    assert earth.orientation.matrix(epoch, NOW)[0] @ site.axes[0] == pytest.approx(zenith, abs=1e-15)
     assert np.degrees(np.arccos(zenith @ position / np.linalg.norm(position))) == pytest.approx(0.186, abs=0.001)
 
 

@@ -3,7 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lighttime.core.errors import InputError
-from lighttime.core.formats.blq import is_blq, read_blq
+from lighttime.core.formats.blq import read_blq
+from lighttime.core.formats.detect import Format, detect
 
 SAMPLE = (
     "$$ Ocean loading displacement\n  home\n$$ home, RADI TANG  lon/lat:  -16.5000   28.3000  2400.0\n"
@@ -25,10 +26,10 @@ def test_a_site_has_its_amplitudes_phases_and_place(tmp_path):
     assert site.place_deg == (28.3, -16.5)
 
 
-def test_it_is_known_with_or_without_its_header():
-    assert is_blq(SAMPLE)
-    assert is_blq(SAMPLE.split("\n", 1)[1])
-    assert not is_blq("seconds\n1.0\n2.0\n")
+def test_it_is_known_with_or_without_its_header(tmp_path):
+    for name, text in (("with", SAMPLE), ("without", SAMPLE.split("\n", 1)[1])):
+        (tmp_path / name).write_text(text)
+        assert detect(tmp_path / name) == Format.BLQ
 
 
 @pytest.mark.parametrize(

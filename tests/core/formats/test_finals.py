@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lighttime.core.errors import InputError
-from lighttime.core.formats.finals import is_finals, read_finals
+from lighttime.core.formats.detect import Format, detect
+from lighttime.core.formats.finals import read_finals
 
 FINALS, C04 = Path(astropy_iers_data.IERS_A_FILE), Path(astropy_iers_data.IERS_B_FILE)
 ROWS = FINALS.read_text().splitlines()[57_430 - 41_684 :][:4]
@@ -20,7 +21,7 @@ def read(folder, text):
 
 
 def test_the_two_iers_series_are_known_and_agree():
-    assert all(is_finals(path.read_text()[:4096]) for path in (FINALS, C04))
+    assert detect(FINALS) == detect(C04) == Format.FINALS
     finals, c04 = read_finals(FINALS), read_finals(C04)
     assert (finals.first_mjd, c04.first_mjd) == (41_684, 37_665)
     assert 360 < finals.last_mjd - finals.last_measured_mjd < 380

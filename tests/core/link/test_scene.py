@@ -7,7 +7,7 @@ from lighttime.core.campaign.model import Campaign
 from lighttime.core.campaign.targets import Target
 from lighttime.core.constants import PS, C
 from lighttime.core.errors import CoverageError, DataWarning, InputError
-from lighttime.core.formats.cpf import read_cpf
+from lighttime.core.formats.predictions import read_predictions
 from lighttime.core.link.scene import Scene
 from lighttime.core.records.legs import Direction, Leg
 from lighttime.core.time.instant import Instant
@@ -66,7 +66,7 @@ def test_a_prediction_of_the_reflector_itself_gets_no_offset(data):
     offsets_m = []
     for of_reflector in (False, True):
         scene = potsdam(data, predictions=())
-        scene.add_prediction("blits", read_cpf(data / CPF).model_copy(update={"of_reflector": of_reflector}))
+        scene.add_prediction("blits", read_predictions(data / CPF)[0].model_copy(update={"of_reflector": of_reflector}))
         offsets_m.append(scene.target_model("blits").mounting.reflector_offset_m)
     assert offsets_m == [-0.2096, 0]
 

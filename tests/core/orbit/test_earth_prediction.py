@@ -7,7 +7,7 @@ from lighttime.core.earth.model import Earth
 from lighttime.core.earth.orientation import Orientation
 from lighttime.core.earth.troposphere import StandardAir
 from lighttime.core.errors import CoverageError, InputError
-from lighttime.core.formats.cpf import read_cpf
+from lighttime.core.formats.predictions import read_predictions
 from lighttime.core.orbit.earth_prediction import EarthPrediction
 from lighttime.core.records.predictions import Frame, Prediction
 from lighttime.core.time.instant import Instant
@@ -130,7 +130,7 @@ def test_a_plain_fit_to_potsdams_pass_finds_orbitnps_time_bias_and_radial_error(
     fires_s, flights_s = np.array([row[1:3] for row in rows if row[0] == "10"], dtype=float).T
     air = next(StandardAir(*map(float, row[2:5])) for row in rows if row[0] == "20")
     earth, day = Earth(data.glob("stations/SLRF2020*")), Instant.from_reading(parse_utc("2012-06-26"))
-    model, site = motion(read_cpf(data / "blits" / "blits_cpf_120626_6801.hts")), earth.site("7841")
+    model, site = motion(read_predictions(data / "blits" / "blits_cpf_120626_6801.hts")[0]), earth.site("7841")
     track = model.track(day, np.zeros(7), fires_s + flights_s / 2, partials=True)
     station_m, _, zenith = site.state_and_zenith(day, fires_s)
     up_m, down_m = (

@@ -6,7 +6,7 @@ import pytest
 from lighttime.core.campaign.model import Campaign
 from lighttime.core.constants import L_B, C
 from lighttime.core.errors import CoverageError, InputError
-from lighttime.core.formats.cpf import read_cpf
+from lighttime.core.formats.predictions import read_predictions
 from lighttime.core.link.scene import Scene
 from lighttime.core.orbit.bodies import BODIES, MARS, MOON, SUN
 from lighttime.core.records.predictions import Frame, Prediction
@@ -58,7 +58,10 @@ def test_a_lunar_cpf_puts_apollo_15_where_the_ephemeris_and_its_librations_do(da
     tabulated = scene_of(apollo15={"predictions": [path]}).target_model("apollo15")
     standing = scene_of([data / "moon" / "moon_pa_de421_1900-2050.bpc"], apollo15={}).target_model("apollo15")
     assert (tabulated.centre, standing.mounting.ground) == (MOON, MOON)
-    epoch, offsets_s = Instant.from_reading(read_cpf(path).start_ps, Scale.TDB), np.array([10.0, 900.0, 1800.0])
+    epoch, offsets_s = (
+        Instant.from_reading(read_predictions(path)[0].start_ps, Scale.TDB),
+        np.array([10.0, 900.0, 1800.0]),
+    )
     found_m, expected_m = (m.events(epoch, m.nominal(epoch), offsets_s).states[:, :3] for m in (tabulated, standing))
     assert np.linalg.norm(found_m - expected_m, axis=1).max() < 60
     earth_m = scene_of().ephemeris.states(399, epoch, offsets_s)[:, :3]
@@ -68,7 +71,7 @@ def test_a_lunar_cpf_puts_apollo_15_where_the_ephemeris_and_its_librations_do(da
 
 @pytest.mark.parametrize("name", ["spec101_lro.cpf", "spec101_xponder1.cpf", "spec101_luncenter.cpf"])
 def test_a_cpfs_light_path_is_found_again_from_the_geocentre(data, name):
-    prediction = read_cpf(data / "formats" / name)
+    prediction = read_predictions(data / "formats" / name)[0]
     scene = scene_of(t={"predictions": [data / "formats" / name]})
     model, length_m = scene.target_model("t"), np.linalg.norm(prediction.positions_m[1])
     fire = convert(Instant.from_reading(prediction.reading_ps(1)), Scale.TDB)
