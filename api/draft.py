@@ -119,8 +119,9 @@ class Draft:
 
     def _is_of(self, target: str, prediction: Prediction) -> bool:
         known, identity = self._known(target), prediction.identity
+        alias = self._given.targets[target].predicted_as if target in self._given.targets else ""
         return (
-            target_name(prediction.target) == target_name(target)
+            target_name(prediction.target) in (target_name(target), alias and target_name(alias))
             or (bool(identity.ilrs_id) and identity.ilrs_id == self._ilrs_ids[target])
             or (known is not None and known is find_target(prediction.target, identity.ilrs_id))
             or (known is not None and identity.norad_id.lstrip("0") == str(known.norad_id))
@@ -137,7 +138,8 @@ class Draft:
                 if nameless and len(owned) == len(names) == 1:
                     shares = {name: list(predictions) for name in owned}
                 else:
-                    warn(f"{path}: predicts {', '.join(names[:5])}, of which there are no data; not used")
+                    hint = "; if a target is among them, give its `predicted_as` in a campaign file" * nameless
+                    warn(f"{path}: predicts {', '.join(names[:5])}, of which there are no data; not used{hint}")
             for name, share in shares.items():
                 if share:
                     owned[name][path] = share

@@ -47,6 +47,7 @@ class Target(Section):
     forces: Forces = Forces()
     proper_time: Literal["coupled", "frozen"] = "coupled"  # frozen: it runs as on the first guess of the orbit
     ilrs_id: str = ""
+    predicted_as: str = ""  # its name in a file of several satellites, such as "E12" in a GNSS SP3
     naif_id: int | None = None  # needed where its SPK holds several spacecraft
     mass_kg: Positive | None = None
     area_m2: Positive | None = None

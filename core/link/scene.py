@@ -132,12 +132,14 @@ class Scene:
         own = [
             prediction
             for prediction in predictions
-            if prediction.target == name.lower()
+            if prediction.target in (name.lower(), self.campaign.targets[name].predicted_as.lower())
             or (known and known.norad_id and prediction.identity.norad_id.lstrip("0") == str(known.norad_id))
             or (known and find_target(prediction.target, prediction.identity.ilrs_id) is known)
         ]
         if not own:
-            raise InputError(f"holds {', '.join(held[:10])}, but not {name}; name the target as the file does", path)
+            raise InputError(
+                f"holds {', '.join(held[:10])}, but not {name}; give its name there as `predicted_as`", path
+            )
         return own
 
     @cached_property

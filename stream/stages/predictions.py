@@ -27,10 +27,11 @@ class Predictions:
         return notices
 
     def _is_ours(self, new: NewPrediction) -> bool:
-        ilrs_id, identity = self._scene.campaign.targets[self._target].ilrs_id, new.prediction.identity
+        section = self._scene.campaign.targets[self._target]
+        ilrs_id, identity = section.ilrs_id, new.prediction.identity
         known = find_target(self._target, ilrs_id)
         return (
-            new.target.lower() == self._target.lower()
+            new.target.lower() in (self._target.lower(), section.predicted_as.lower())
             or (bool(ilrs_id) and ilrs_id == identity.ilrs_id)
             or (known is not None and known is find_target(new.target, identity.ilrs_id))
             or (known is not None and identity.norad_id.lstrip("0") == str(known.norad_id))

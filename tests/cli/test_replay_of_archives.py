@@ -6,7 +6,12 @@ import numpy as np
 import pytest
 
 from lighttime import api
+from lighttime.core.campaign.model import Campaign
+from lighttime.core.campaign.targets import Target
 from lighttime.core.formats.predictions import read_predictions
+from lighttime.core.formats.sp3 import write_sp3
+from lighttime.core.link.scene import Scene
+from lighttime.core.records.predictions import Identity
 from lighttime.core.time.utc import format_utc
 
 
@@ -109,6 +114,30 @@ def test_a_pass_without_a_prediction_is_not_said_to_have_no_signal(replay, potsd
     late = potsdam.replace("2012  6 26", "2012  8 26").replace("2012 06 26", "2012 08 26")
     summary = replay(late, data / "blits/potsdam_20120626.frd", cpf).summary
     assert [own["note"] for own in summary["passes"]] == ["", "not covered"]
+
+
+def test_a_target_is_found_by_its_code_among_the_satellites_of_an_sp3(tmp_path, replay, potsdam, cpf):
+    (own,) = read_predictions(cpf)
+    coded = [own.model_copy(update={"target": name, "identity": Identity()}) for name in ("e11", "e12")]
+    coded[0] = coded[0].model_copy(update={"positions_m": own.positions_m[::-1]})
+    write_sp3(tmp_path / "sp3", coded)
+    (tmp_path / "toml").write_text('[targets.blits]\npredicted_as = "E12"\n')
+    state = replay(potsdam, tmp_path / "sp3", campaign=tmp_path / "toml").summary["targets"]["blits"]["state"]
+    assert state["time_bias_s"]["value"] == pytest.approx(-0.60e-3, abs=1e-4)
+
+
+def test_elements_serve_weeks_from_their_epoch_and_are_not_trusted_like_a_cpf(tmp_path):
+    lines = (
+        "1 07646U 75010A   16080.00000000  .00000000  00000-0  00000-0 0  999",
+        "2 07646  49.8000 114.5916 0206000  57.2958  28.6479 13.82000000    1",
+    )
+    checked = [line + str(sum(int(c) if c.isdigit() else c == "-" for c in line) % 10) for line in lines]
+    (tmp_path / "tle").write_text("\n".join(checked) + "\n")
+    scene = Scene(Campaign(targets={"starlette": Target(predictions=(tmp_path / "tle",))}))
+    ((first, last),) = scene.earth_tables("starlette").spans()
+    assert (last - first) / 86_400 == pytest.approx(60, abs=0.1)
+    priors = {each.name: each.sigma for each in scene.target_model("starlette").parameters}
+    assert priors["time_bias_s"] >= 1
 
 
 @pytest.mark.slow
