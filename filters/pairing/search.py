@@ -48,7 +48,7 @@ class Search:
         self.step = step = max(step_ps // TICK_PS, 1)
         while self.start_ps + (ticks := (self.ticks // step + 1) * step) * TICK_PS <= end_ps:
             self.ticks, length = ticks, min(2 * (ticks & -ticks), _LONGEST_TICKS)
-            if self.ambiguous and length < 8 * step:  # only a longer span can settle it
+            if self.ambiguous and length < min(4 * step, 8 * PS // TICK_PS):  # only a longer span can settle it
                 continue
             if lock := self._try(source, settings, window, fires_ps, self.start_ps + ticks * TICK_PS, length):
                 return lock
