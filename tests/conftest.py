@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -24,10 +25,12 @@ def data():
 
 @pytest.fixture(scope="session")
 def lighttime():
-    """Run the installed command."""
+    """Run the installed command. Whether it has to compile depends on the tests before, so that line is left out."""
 
     def run(*arguments, **options):
-        return subprocess.run(["lighttime", *map(str, arguments)], capture_output=True, text=True, **options)
+        done = subprocess.run(["lighttime", *map(str, arguments)], capture_output=True, text=True, **options)
+        done.stderr = re.sub(r"(?m)^compiling numerical kernels.*\n", "", done.stderr)
+        return done
 
     return run
 
