@@ -37,7 +37,9 @@ def forecast(layout: Layout, judged: Review, time_ps: int) -> Forecast | None:
             along @ (orbit.states[0, :3] - predicted[:3]),
             along @ orbit.covariances[0, :3, :3] @ along,
         )
-    elif time_ps > judged.taken[-1].step.time_ps and (seen := _passes(layout, judged, tables, time_ps)):
+    elif time_ps > judged.taken[-1].step.time_ps:
+        if not (seen := _passes(layout, judged, tables, time_ps)):
+            return None  # passes on one prediction say nothing of the next
         bias_s, variance_s2 = extrapolate(*np.array(seen).T)
     else:
         bias_s, variance_s2 = _time_bias(layout, *beliefs_at(layout, judged.taken, judged.beliefs, [time_ps])[0])

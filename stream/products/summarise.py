@@ -1,7 +1,7 @@
 """From a finished run to its summary."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
 from math import sqrt
 from statistics import fmean, median
@@ -18,6 +18,7 @@ from lighttime.stream.products.summary import (
     ClockOffset,
     Counts,
     Deviations,
+    PassSummary,
     ResidualStatistics,
     StateValue,
     StationSummary,
@@ -28,6 +29,9 @@ from lighttime.stream.products.summary import (
 if TYPE_CHECKING:
     from lighttime.sim.truth import Truth
 
+_ILL_FIT_M = 1.0
+_ILL_FIT_RATIO = 100  # of the RMS of the target's median pass
+
 
 def summarise(outcome: Outcome, warnings: Iterable[str] = (), truth: "Truth | None" = None) -> Summary:
     solutions = dict(sorted(outcome.solutions.items()))
@@ -37,12 +41,14 @@ def summarise(outcome: Outcome, warnings: Iterable[str] = (), truth: "Truth | No
         dropped[notice.reason] += notice.count
     said = [*sorted(warnings), *final_messages(outcome), *outcome.scene.missing_models()]
     said += [_unfitted(name, target) for name, target in targets.items()]
+    passes = summarise_passes(outcome)
+    said += _ill_fitted(passes)
     return Summary(
         software=f"lighttime {version('lighttime')}",
         campaign=outcome.campaign.name,
         counts=Counts(**outcome.counts),
         dropped=dict(sorted((+dropped).items())),
-        passes=summarise_passes(outcome),
+        passes=passes,
         targets=targets,
         models=outcome.scene.models_used(),
         warnings=tuple(dict.fromkeys(filter(None, said))),
@@ -104,6 +110,17 @@ def _unfitted(name: str, target: TargetSummary) -> str:
     if f"{name}.clock_offset_s" in target.state and f"{name}.clock_bias_s" not in target.state:
         return f"{message}; its `clock` is taken as perfect, so give it `bias_sigma_s` and `drift_sigma`"
     return message
+
+
+def _ill_fitted(passes: Sequence[PassSummary]) -> Iterator[str]:
+    """A filter that takes a wrong pass for a manoeuvre keeps it, however badly it then fits."""
+    fits = [(own, own.biases.rms_m) for own in passes if own.biases and own.accepted]
+    for own, rms_m in fits:
+        if rms_m > _ILL_FIT_M and rms_m > _ILL_FIT_RATIO * median(m for each, m in fits if each.target == own.target):
+            yield (
+                f"{own.station}'s pass of {own.target} from {own.start} is in the estimate but {rms_m:,.0f} m RMS off "
+                "it, so the orbit near it is not to be trusted; check its station, target and date"
+            )
 
 
 def _rms(values: Sequence[float]) -> float | None:

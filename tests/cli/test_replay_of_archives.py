@@ -90,7 +90,8 @@ def test_corrections_are_not_carried_on_to_a_newer_prediction(tmp_path, replay, 
             yield fields
 
     (tmp_path / "newer").write_text(edited(cpf.read_text(), newer))
-    replay(potsdam, cpf, tmp_path / "newer", out=tmp_path / "out")
+    summary = replay(potsdam, cpf, tmp_path / "newer", out=tmp_path / "out").summary
+    assert all(later["time"] < "2012-06-27T00:20" for later in summary["targets"]["blits"]["next_passes"])
     (ours,) = read_predictions(tmp_path / "out/prediction.cpf")
     assert "2012-06-26T23:58" < format_utc(ours.end_ps) < "2012-06-27T00:20"
 
@@ -138,6 +139,12 @@ def test_elements_serve_weeks_from_their_epoch_and_are_not_trusted_like_a_cpf(tm
     assert (last - first) / 86_400 == pytest.approx(60, abs=0.1)
     priors = {each.name: each.sigma for each in scene.target_model("starlette").parameters}
     assert priors["time_bias_s"] >= 1
+
+
+def test_a_pass_under_the_wrong_pad_number_is_left_out_or_warned_of(replay, data):
+    text = (data / "lageos2/lageos2_20160214.npt").read_text().replace(" 7941 ", " 7839 ")
+    summary = replay(text, data / "lageos2/lageos2_cpf_160213_5441.sgf").summary
+    assert any(message.startswith("7839's pass") for message in summary["warnings"])
 
 
 @pytest.mark.slow

@@ -217,3 +217,18 @@ def test_what_the_filter_has_learnt_of_the_noise_survives_a_restore(arc, monkeyp
     assert "7090" in snapshot["anchor"]["scatters_m"] if scatter_m else snapshot["anchor"]["scale"] > 1
     second.restore(snapshot)
     assert [second.feed(point) for point in points[68:]] == [first.feed(point) for point in points[68:]]
+
+
+@pytest.mark.parametrize("faulty", [5, 9])
+def test_a_pass_with_a_time_bias_is_left_out_though_it_fits_where_its_range_is_least(arc, faulty):
+    scene, points, clean = arc
+    start_ps, late_ps = clean.passes[faulty].start_ps, 400_000_000
+
+    def late(point):
+        leg = point.legs[0].model_copy(update={"fire_ps": point.legs[0].fire_ps + late_ps})
+        return point.model_copy(update={"legs": (leg,)}) if point.pass_start_ps == start_ps else point
+
+    for own, usual in zip(solve(scene, [late(point) for point in points])[0].passes, clean.passes, strict=True):
+        assert own.suspect == (own.start_ps == start_ps)
+        if own.suspect:
+            assert own.time_bias_s - usual.time_bias_s == pytest.approx(late_ps / 1e12, abs=3 * own.time_bias_sigma_s)
