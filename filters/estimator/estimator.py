@@ -151,7 +151,7 @@ class Estimator:
 
     def _is_quiet(self) -> bool:
         troubled = any(each.step.kick is not None for each in self._window[1:]) or left_out(self._window)
-        if len(self._window) <= (_TROUBLED_WINDOW if troubled else _SHORTEST_WINDOW):
+        if len(self._window) <= (_TROUBLED_WINDOW if troubled or self._is_unforgiving() else _SHORTEST_WINDOW):
             return False
         sure = all(
             all(each.step.used) and not is_bent(each.step) and (each.prefit_m2 < 100 * each.step.noise_m2).all()
@@ -159,7 +159,13 @@ class Estimator:
         )
         return len(self._window) > _LONGEST_WINDOW or (sure and not wants_iteration(self._window))
 
+    def _is_unforgiving(self) -> bool:
+        """An orbit without force noise never forgets its first steps, so they are settled late and with care."""
+        return self.layout.integrated and self._window[0].step.point is None and not self._window[-1].step.scale
+
     def _settle(self) -> None:
+        if self._is_unforgiving():
+            self._window = relinearise(self.layout, self._window, full_rounds=1)[0]
         self._settled += self._window[:-1]
         self._scatters_m = next_scatters_m(self._window, self._scatters_m)
         self._window, self._scale = self._window[-1:], next_scale(self.layout, self._window)

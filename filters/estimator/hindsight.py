@@ -47,7 +47,14 @@ def review(layout: Layout, taken: Sequence[Taken]) -> Review:
         return found
     for k in absent:
         plain[k] = replace(plain[k], used=(True,) * len(plain[k].used), banned=False)
-    other = _judge(layout, run(found.taken[0], plain[1:]), linear=True)
+    start = found.taken
+    if withdrawn:  # the alarms may have come from early steps, made linear before the parameters were known
+        start = relinearise(layout, start, full_rounds=1)[0]
+        plain = [
+            replace(new.step, kick=old.kick, scale=old.scale, used=old.used, banned=old.banned)
+            for new, old in zip(start, plain, strict=True)
+        ]
+    other = _judge(layout, run(start[0], plain[1:]), linear=True)
     (passes, strays), (other_passes, other_strays) = _left_out(found), _left_out(other)
     ends_well = other.passes[-1].fit.accepted or not found.passes[-1].fit.accepted
     if other.settled and ends_well and other_passes <= passes + withdrawn and other_strays <= strays + _STRAYS:

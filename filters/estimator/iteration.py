@@ -58,12 +58,15 @@ def afresh(layout: Layout, taken: Sequence[Taken], kick: Floats) -> list[Taken] 
     return again
 
 
-def relinearise(layout: Layout, taken: Sequence[Taken]) -> tuple[list[Taken], int]:
-    """The same points taken again from `taken[0]`, and how many steps that has linearised."""
+def relinearise(layout: Layout, taken: Sequence[Taken], full_rounds: int = 0) -> tuple[list[Taken], int]:
+    """The same points taken again from `taken[0]`, and how many steps that has linearised.
+
+    Only the geometry's curvature is foreseen. `full_rounds` redo every step, for that among the other parameters.
+    """
     best, cost = list(taken), 0
-    for _ in range(_MOST_ROUNDS):
+    for done in range(_MOST_ROUNDS):
         beliefs = smooth(best)
-        stale = [k for k in range(1, len(best)) if _is_stale(best[k].step, beliefs[k])]
+        stale = [k for k in range(1, len(best)) if done < full_rounds or _is_stale(best[k].step, beliefs[k])]
         if not stale:
             break
         first, last = stale[0], min(stale[-1] + 1, len(best) - 1)

@@ -20,6 +20,7 @@ from lighttime.core.time.utc import format_utc
 from lighttime.filters.estimator import explanations
 from lighttime.filters.estimator.allowances import least_scale
 from lighttime.filters.estimator.explanations import Explanation
+from lighttime.filters.estimator.iteration import relinearise
 from lighttime.filters.estimator.layout import Layout
 from lighttime.filters.estimator.passes import FEWEST_PASSES, PASS_GATE, fit_passes
 from lighttime.filters.estimator.scatter import excess_scatter_m
@@ -38,6 +39,8 @@ def recover(layout: Layout, window: Sequence[Taken]) -> tuple[list[Taken] | None
     """The window taken again if something explains its newest rejections, and what to tell the user."""
     newest = window[-1].step
     assert newest.point is not None and newest.observation is not None
+    if relinearised := _with_fresh_partials(layout, window):
+        return relinearised, []
     if mended := _with_more_scatter(layout, window, newest.point.station):
         return mended
     row = newest.used.index(False)
@@ -106,6 +109,16 @@ def _rejected(window: Sequence[Taken], observable: Observable, station: str | No
 
 def _pass_of(point: NormalPoint | None) -> tuple[str, int] | None:
     return None if point is None else (point.station, point.pass_start_ps)
+
+
+def _with_fresh_partials(layout: Layout, window: Sequence[Taken]) -> list[Taken] | None:
+    """Parameters that multiply one another may still be moving enough to mislead the partials."""
+    count = next(k for k, each in enumerate(reversed(window)) if all(each.step.used) or each is window[0])
+    if count not in (2, RUN):
+        return None
+    fresh = relinearise(layout, window, full_rounds=2)[0]
+    again = run(fresh[0], (each.step for each in fresh[1:]), layout.settings.gate_sigma)
+    return again if all(all(each.step.used) for each in again[-count:]) else None
 
 
 def _with_more_scatter(
