@@ -1,6 +1,7 @@
 import gzip
 import re
 import tracemalloc
+import warnings
 
 import pytest
 
@@ -253,8 +254,8 @@ def test_more_configurations_than_the_limit_are_refused(tmp_path):
     assert "limit of 32" in index_archive(saved(tmp_path, crd(*records))).problems[0].reason
 
 
-@pytest.mark.filterwarnings("ignore")
 def test_every_real_file_gives_each_of_its_ranges(data):
+    warnings.simplefilter("ignore", DataWarning)  # the manual's samples lack calibrations
     paths = [path for pattern in ("*.frd", "*.npt", "crd201*") for path in data.rglob(pattern)]
     assert len(paths) >= 10
     for path in paths:
