@@ -3,16 +3,22 @@
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
+from heapq import heappop, heappush
 
+from lighttime.core.constants import PS
 from lighttime.core.errors import InputError
 from lighttime.core.link.scene import Scene
 from lighttime.core.records.base import Notice, Record
-from lighttime.core.records.locks import LockReport
+from lighttime.core.records.legs import Leg
+from lighttime.core.records.locks import LockReport, Scatter
 from lighttime.core.records.points import NormalPoint
 from lighttime.stream.outcome import Outcome, Tally
 from lighttime.stream.stages.rewind import Estimation, place_of
 
 _PassName = tuple[str, str, int]
+_SAMPLED_REPORTS = 400  # far more detections than the report can draw
+_GOLDEN = 0x9E3779B9  # 2**32 over the golden ratio, whose multiples spread evenly
+_NO_SCATTER = Scatter()
 
 
 class Collector:
@@ -20,6 +26,7 @@ class Collector:
         self._scene = scene
         self._points: list[NormalPoint] = []
         self._locks: list[LockReport] = []
+        self._sampled: dict[tuple[Leg, int], list[tuple[int, int, int]]] = {}  # heaps of rank, start and row
         self._tallies: list[Tally] = []
         self._notices: Counter[Notice] = Counter()  # those that differ only in their count are one
 
@@ -27,11 +34,21 @@ class Collector:
         if isinstance(record, NormalPoint):
             self._points.append(record)
         elif isinstance(record, LockReport):
-            self._locks.append(record)
+            self._add_lock(record)
         elif isinstance(record, Tally):
             self._tallies.append(record)
         elif isinstance(record, Notice):
             _count(self._notices, record)
+
+    def _add_lock(self, report: LockReport) -> None:
+        """Only so many of a leg's reports in an hour keep their detections: the same ones, in any order of arrival."""
+        heap = self._sampled.setdefault((report.leg, report.start_ps // (3600 * PS)), [])
+        rank = report.start_ps * 8 // PS * _GOLDEN % 2**32
+        heappush(heap, (rank, report.start_ps, len(self._locks)))
+        self._locks.append(report)
+        if len(heap) > _SAMPLED_REPORTS:
+            row = heappop(heap)[2]
+            self._locks[row] = self._locks[row].model_copy(update={"scatter": _NO_SCATTER})
 
     def join_colours(self) -> None:
         """Passes of one link that overlap in time become one, under the earliest start."""
