@@ -1,5 +1,7 @@
 """The `lighttime` command. A command's module imports its work late, so that `--help` stays quick."""
 
+import gc
+import os
 from typing import Annotated
 
 import typer
@@ -50,5 +52,11 @@ def _options(
 def main() -> None:
     from lighttime.cli.console import reporting
 
-    with reporting():
-        app()
+    # Imports make many objects and little garbage. Collecting as usual, and again on exit, is a quarter of a short run.
+    gc.set_threshold(50_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, and idle threads spin
+    try:
+        with reporting():
+            app()
+    finally:
+        gc.freeze()
