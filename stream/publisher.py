@@ -45,7 +45,7 @@ class Publisher:
     def __init__(self, servers: str, terminal: str, target: str, settings: Kafka | None = None) -> None:
         self._terminal, self._target, self._source = terminal, target, f"station-{secrets.token_hex(6)}"
         self._sequences: dict[Kind, int] = {}
-        self._latest_ps: int | None = None
+        self._last_ps: dict[Kind, int] = {}
         connection = Connection(servers, settings)
         self._loop, self._lock = asyncio.new_event_loop(), threading.Lock()
         self._thread = threading.Thread(target=self._loop.run_forever, name="lighttime-publisher", daemon=True)
@@ -111,14 +111,14 @@ class Publisher:
             raise InputError(f"the batch is refused: {error}") from None
         parts = [Tags(epoch_s, offsets[start : start + MAX_TAGS]) for start in range(0, len(offsets), MAX_TAGS)]
         with self._lock:
-            last_ps = epoch_s * PS + int(offsets[-1])
-            self._latest_ps = last_ps if self._latest_ps is None else max(self._latest_ps, last_ps)
+            self._last_ps[kind] = epoch_s * PS + int(offsets[-1])  # not the latest ever, which may be a stray
             self._send([self._batch(kind, tags, None, End.NONE) for tags in parts])
 
     def _end(self, end: End) -> None:
         """Detections that never came are ended too, so that a pass without returns does not wait for them."""
         station_fired = Kind.FIRE in self._sequences and self._terminal != self._target
-        self._mark(sorted({*self._sequences, *[Kind.DETECTION] * station_fired}), self._latest_ps, end)
+        kinds = sorted({*self._sequences, *[Kind.DETECTION] * station_fired})
+        self._mark(kinds, max(self._last_ps.values(), default=None), end)
 
     def _mark(self, kinds: Sequence[Kind], watermark_ps: int | None, end: End) -> None:
         with self._lock:

@@ -9,6 +9,7 @@ from lighttime.core.arrays import Ints
 from lighttime.core.constants import PS
 
 MAX_CHUNK = 250_000
+LEAP_PS = 60 * PS  # a live tag so far ahead of those on both sides of it is a stray: it would make them all late
 MAX_SPAN_S = 2_000_000  # of one piece; several such spans still fit the 106 days that int64 picoseconds hold
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from lighttime.core.arrays import Ints
 from lighttime.core.constants import DAY_S, PS
 from lighttime.core.errors import InputError
-from lighttime.core.formats.ordering import Piece, Sorter, joined, pieces
+from lighttime.core.formats.ordering import LEAP_PS, Piece, Sorter, joined, pieces
 from lighttime.core.formats.tag_header import TagFile, open_tags
 from lighttime.core.formats.tag_rows import CHANNELS, Rows, read_rows, warn_of_lost_digits
 from lighttime.core.formats.text import Block, blocks, version_of
@@ -38,7 +38,9 @@ class _Cursor:
     row: int = 0
     previous_s: int | None = None
     latest_ps: int | None = None
+    leap_ps: int | None = None  # a reading far beyond the latest, which the next row is to bear out
     late: int = 0
+    strays: int = 0
 
 
 @dataclass(frozen=True)
@@ -180,7 +182,8 @@ class TagReader:
     """Sorted chunks of one event of a file.
 
     A finished file is first measured for how far its rows are out of order, and that much is held back. Of a file
-    that is followed as it grows, one second is held back, and tags that come later still are counted in `late`.
+    that is followed as it grows, one second is held back, and tags that come later still are counted in `late`; one
+    that lies far ahead of both its neighbours is counted in `strays`.
     """
 
     def __init__(
@@ -211,6 +214,10 @@ class TagReader:
         return self._cursor.late
 
     @property
+    def strays(self) -> int:
+        return self._cursor.strays
+
+    @property
     def position(self) -> dict[str, Any]:
         """A reader made with this gives just the tags that this one has yet to give."""
         cursor = self._unreleased[0][0] if self._unreleased else self._cursor
@@ -228,6 +235,7 @@ class TagReader:
             if piece is None and self._read_on():
                 continue
             if piece is None and (self._problem or not self._growing):
+                self._judge_leap(None)
                 piece = self._sorter.release()
                 if piece is None and self._problem:
                     raise self._problem
@@ -254,12 +262,33 @@ class TagReader:
                 return False
             found, self._problem = _read_block(block, self._file, self._event, self._origin_ps, self._cursor)
             for piece in found:
-                self._admit(piece)
+                (self._sift if self._follow else self._admit)(piece)
         except InputError as error:
             self._problem = error
         if self._cursor.latest_ps is not None:
             self._unreleased.append((before, self._cursor.latest_ps))
         return self._cursor.row > 0 or not self._follow
+
+    def _sift(self, piece: Piece) -> None:
+        while len(piece):
+            self._judge_leap(piece.reading_ps(0))
+            offsets, latest_ps = piece.columns[0], self._cursor.latest_ps
+            steps = np.diff(offsets, prepend=offsets[0] if latest_ps is None else piece.offset_ps(latest_ps))
+            cut = int(np.argmax(np.append(steps > LEAP_PS, True)))
+            if cut:
+                self._admit(piece[:cut])
+            if cut < len(piece):
+                self._cursor.leap_ps = piece.reading_ps(cut)
+            piece = piece[cut + 1 :]
+
+    def _judge_leap(self, next_ps: int | None) -> None:
+        leap_ps, self._cursor.leap_ps = self._cursor.leap_ps, None
+        if leap_ps is None:
+            return
+        if next_ps is not None and next_ps < leap_ps - LEAP_PS:
+            self._cursor.strays += 1
+        else:
+            self._admit(Piece(leap_ps // PS, (np.array([leap_ps % PS]),)))
 
     def _admit(self, piece: Piece) -> None:
         latest_ps, problem = self._cursor.latest_ps, None

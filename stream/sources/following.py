@@ -24,6 +24,7 @@ class Run:
     position: dict[str, Any] | None = None
     rows: int = 0  # sent
     late: int = 0  # told of
+    strays: int = 0  # likewise
     hours: int = 0  # whose weather has been sent
     done: bool = False
     failed: bool = False

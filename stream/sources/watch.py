@@ -125,6 +125,10 @@ class WatchStage(Stage):
             message = f"{run.origin}: tags more than a second out of order are left out of a growing file"
             outputs.append((NOTICES, Notice(reason="late_tags", message=message, count=reader.late - run.late)))
             run.late = reader.late
+        if reader.strays > run.strays:
+            message = f"{run.origin}: tags over a minute ahead of the rows on both sides are left out of a growing file"
+            outputs.append((NOTICES, Notice(reason="stray_tags", message=message, count=reader.strays - run.strays)))
+            run.strays = reader.strays
         if tags is not None:
             hours = range(run.hours, (time_of(tags, -1) - run.start_ps) // WEATHER_STEP_PS + 1)
             outputs += [(CONTEXT, record) for record in tag_context(file, run.key, run.start_ps, hours)]

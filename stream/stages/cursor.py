@@ -1,84 +1,19 @@
 """One channel's batches, put in order and freed of repeats, waiting to be taken."""
 
 import time
-from bisect import bisect_left
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-import numpy as np
-
-from lighttime.core.arrays import Ints, Snapshot
-from lighttime.core.constants import DAY_S, PS
+from lighttime.core.arrays import Snapshot
+from lighttime.core.formats.ordering import LEAP_PS
 from lighttime.core.records.base import Notice
-from lighttime.core.records.batches import Ranges, Tags
 from lighttime.stream.messages import Batch, Channel, End, Message
+from lighttime.stream.stages.pieces import Piece
 
 MAX_HELD = 64  # batches kept while an earlier one is missing
 MAX_SOURCES = 1000  # whose numbering is remembered
 MAX_QUEUED_ROWS = 131_072
 MAX_QUEUED = 256
-_SMALL = 4096
-
-
-def _offsets(data: Tags | Ranges) -> Ints:
-    return data.offsets_ps if isinstance(data, Tags) else data.fire_ps
-
-
-@dataclass(slots=True)
-class Piece:
-    """Rows `start` to `stop` of the batch at a bus offset. One without rows is that batch's end mark."""
-
-    offset: int
-    batch: Batch
-    start: int
-    stop: int
-    mark_ps: int | None = None
-
-    def __len__(self) -> int:
-        return self.stop - self.start
-
-    def time_ps(self, row: int) -> int:
-        data = self.batch.data
-        return data[row].time_ps if isinstance(data, tuple) else int(data.epoch_s) * PS + int(_offsets(data)[row])
-
-    def row_at(self, time_ps: int) -> int:
-        """The first of its rows that is not earlier than this."""
-        if not len(self) or self.time_ps(self.stop - 1) < time_ps:
-            return self.stop
-        return bisect_left(range(self.stop), time_ps, self.start, key=self.time_ps)
-
-    def row_after_gap(self, gap_ps: int) -> int:
-        data = self.batch.data
-        if isinstance(data, tuple) or self.time_ps(self.stop - 1) - self.time_ps(self.start) <= gap_ps:
-            return self.stop
-        gaps = np.flatnonzero(np.diff(_offsets(data)[self.start : self.stop]) > gap_ps)
-        return self.start + int(gaps[0]) + 1 if len(gaps) else self.stop
-
-
-def joined_tags(pieces: Sequence[Piece]) -> list[Tags]:
-    return [Tags(epoch_s, *columns) for epoch_s, columns in _joined(pieces)]
-
-
-def joined_ranges(pieces: Sequence[Piece]) -> list[Ranges]:
-    return [Ranges(epoch_s, *columns) for epoch_s, columns in _joined(pieces)]
-
-
-def _joined(pieces: Sequence[Piece]) -> list[tuple[int, list[Ints]]]:
-    """Epochs and columns. Large pieces stay views, and many small ones become one."""
-    parts = []
-    for piece in pieces:
-        data = piece.batch.data
-        assert not isinstance(data, tuple)
-        columns = [data.offsets_ps] if isinstance(data, Tags) else [data.fire_ps, data.delay_ps, data.flag]
-        parts.append((int(data.epoch_s), [column[piece.start : piece.stop] for column in columns]))
-    if len(parts) < 2 or sum(map(len, pieces)) > _SMALL * len(pieces):
-        return parts
-    epoch_s = pieces[0].time_ps(pieces[0].start) // PS
-    if pieces[-1].time_ps(pieces[-1].stop - 1) // PS - epoch_s > DAY_S:
-        return parts
-    shifted = [[columns[0] + (own_s - epoch_s) * PS, *columns[1:]] for own_s, columns in parts]
-    return [(epoch_s, [np.concatenate(column) for column in zip(*shifted, strict=True)])]
 
 
 class Cursor:
@@ -96,6 +31,7 @@ class Cursor:
         self._expected: dict[str, int] = {}
         self._held: dict[tuple[str, int], tuple[int, Batch]] = {}
         self._held_since = 0.0
+        self._leap: Piece | None = None  # rows far beyond the watermark, which what follows is to bear out
 
     @property
     def hungry(self) -> bool:
@@ -114,7 +50,7 @@ class Cursor:
     @property
     def head_ps(self) -> int | None:
         """The time of the next row, if that comes before any mark."""
-        return self.queue[0].time_ps(self.queue[0].start) if self.queue and len(self.queue[0]) else None
+        return self.queue[0].first_ps if self.queue and len(self.queue[0]) else None
 
     @property
     def frontier_ps(self) -> int | None:
@@ -148,7 +84,7 @@ class Cursor:
         taken = []
         while (head_ps := self.head_ps) is not None and head_ps - after_ps <= gap_ps:
             head = self.queue[0]
-            stop = head.row_after_gap(gap_ps)
+            stop = min(head.rows_after_gaps(gap_ps), default=head.stop)
             if before_ps is not None and (stop := min(stop, head.row_at(before_ps))) == head.start:
                 break
             taken.append(self.take(stop))
@@ -208,30 +144,57 @@ class Cursor:
     def _accept(self, offset: int, batch: Batch) -> None:
         piece = Piece(offset, batch, 0, len(batch.data))
         self.rows_in += len(piece)
+        if self._leap and (timely := piece.row_at(self.watermark_ps or 0)) < piece.stop:
+            self._judge_leap(self._leap, piece.time_ps(timely))
         if self.watermark_ps is not None and len(piece) and piece.time_ps(0) < self.watermark_ps:
             piece.start = piece.row_at(self.watermark_ps)
             place = f"{batch.origin}: " if batch.origin else ""
             self._notice("late_tags", f"{place}rows earlier than the channel's watermark were left out", piece.start)
         if len(piece):
-            self.queue.append(piece)
-            self.raise_watermark(piece.time_ps(piece.stop - 1))
+            self._enqueue(piece if isinstance(batch.data, tuple) else self._before_leap(piece))
+        reached = self._leap and batch.watermark_ps is not None and batch.watermark_ps >= self._leap.first_ps
+        if self._leap and (batch.end or reached):
+            self._judge_leap(self._leap, self._leap.first_ps)
         if batch.watermark_ps is not None:
             self.raise_watermark(batch.watermark_ps)
         if batch.end:
             self.queue.append(Piece(offset, batch, 0, 0, self.watermark_ps))
         self.end = batch.end
 
+    def _enqueue(self, piece: Piece) -> None:
+        if len(piece):
+            self.queue.append(piece)
+            self.raise_watermark(piece.time_ps(piece.stop - 1))
+
+    def _before_leap(self, piece: Piece) -> Piece:
+        """Hold back the rows after its last leap, lest a stray time make all that follow late."""
+        leaps = piece.rows_after_gaps(LEAP_PS)
+        if not leaps and (self.watermark_ps is None or piece.first_ps - self.watermark_ps <= LEAP_PS):
+            return piece
+        cut = leaps[-1] if leaps else piece.start
+        self._leap = Piece(piece.offset, piece.batch, cut, piece.stop)
+        return Piece(piece.offset, piece.batch, piece.start, cut)
+
+    def _judge_leap(self, leap: Piece, next_ps: int) -> None:
+        self._leap = None
+        if next_ps >= leap.first_ps - LEAP_PS:
+            self._enqueue(leap)
+        else:
+            self._notice("stray_tags", "rows over a minute ahead of those on both sides were left out", len(leap))
+
     def _notice(self, reason: str, message: str, count: int) -> None:
         message, target = f"{message} ({self.channel})", self.channel.target
         self.notices.append(Notice(reason=reason, message=message, station=self._station, target=target, count=count))
 
     def retained(self) -> list[int]:
-        return [piece.offset for piece in self.queue] + [offset for offset, _ in self._held.values()]
+        pieces = [*self.queue, self._leap] if self._leap else self.queue
+        return [piece.offset for piece in pieces] + [offset for offset, _ in self._held.values()]
 
     def snapshot(self) -> Snapshot:
         return {
             "queue": [[piece.offset, piece.start, piece.stop, piece.mark_ps] for piece in self.queue],
             "held": [offset for offset, _ in self._held.values()],
+            "leap": [self._leap.offset, self._leap.start, self._leap.stop] if self._leap else None,
             "expected": dict(self._expected),
             "watermark_ps": self.watermark_ps,
             "heard": self.heard,
@@ -244,5 +207,6 @@ class Cursor:
         self.queue = deque(Piece(offset, batches[offset], *rest) for offset, *rest in snapshot["queue"])
         self._held = {(batches[at].source, batches[at].sequence): (at, batches[at]) for at in snapshot["held"]}
         self._held_since = time.monotonic()
+        self._leap = Piece(leap[0], batches[leap[0]], *leap[1:]) if (leap := snapshot["leap"]) else None
         self._expected = dict(snapshot["expected"])
         self.watermark_ps, self.heard, self.end = snapshot["watermark_ps"], snapshot["heard"], End(snapshot["end"])

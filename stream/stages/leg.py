@@ -16,8 +16,9 @@ from lighttime.core.records.legs import Direction, Leg
 from lighttime.core.time.utc import format_utc
 from lighttime.stream.messages import Address, End, Message, ranges_channel, tag_channels
 from lighttime.stream.outcome import Tally
-from lighttime.stream.stages.cursor import Cursor, Piece
+from lighttime.stream.stages.cursor import Cursor
 from lighttime.stream.stages.pairers import DETECTIONS, FIRES, RANGES, Paired, Pairers
+from lighttime.stream.stages.pieces import Piece
 from lighttime.stream.stages.reach import Reach
 from lighttime.stream.stages.stage import Outlook
 

@@ -13,7 +13,7 @@ from lighttime.core.records.legs import Leg
 from lighttime.core.records.locks import LockReport
 from lighttime.filters.pairing.pairer import Pairer
 from lighttime.stream.messages import Address, Batch, Message, ranges_channel, tag_channels
-from lighttime.stream.stages.cursor import Piece, joined_ranges, joined_tags
+from lighttime.stream.stages.pieces import Piece, joined_ranges, joined_tags
 
 Paired: TypeAlias = Pairs | LockReport | Notice
 

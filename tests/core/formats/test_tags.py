@@ -168,6 +168,20 @@ def test_a_growing_file_is_read_in_whole_rows_and_late_tags_are_counted(tmp_path
     assert (early, streamed(reader), reader.late) == (FIRES_PS[:1], FIRES_PS[1:], 1)
 
 
+@pytest.mark.parametrize("rows_at_once", [1, 2, 100])
+def test_a_stray_time_in_a_growing_file_costs_only_itself(tmp_path, rows_at_once):
+    seconds = [100, 101, 9000, 102, 90_000_000, 103, 5000, 5001, 8000]
+    path, position, found = tmp_path / "tags", None, []
+    for count in range(rows_at_once, len(seconds) + rows_at_once, rows_at_once):
+        path.write_text("seconds\n" + "".join(f"{each}.5\n" for each in seconds[:count]))
+        reader = TagReader(open_tags(path), follow=True, position=position)
+        found += streamed(reader)
+        position = reader.position
+    reader.finish()
+    assert [each // PS for each in found + streamed(reader)] == [100, 101, 102, 103, 5000, 5001, 8000]
+    assert (reader.strays, reader.late) == (2, 0)
+
+
 def test_a_long_shuffled_file_streams_in_order_and_resumes_where_it_stopped(tmp_path):
     offsets_ps = 86_300 * PS + np.arange(200_000) * 10**9 + np.random.default_rng(1).integers(0, 10**10, 200_000)
     with write_tags(path := tmp_path / "tags", terminal="a", event=Event.FIRE, date=date(2016, 2, 13)) as writer:

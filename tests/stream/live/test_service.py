@@ -14,7 +14,7 @@ from lighttime.stream.bus.journal import JournalSession, journal_bus
 from lighttime.stream.live import worker
 from lighttime.stream.live.on_folder import run_on_folder
 from lighttime.stream.live.service import Orders, Service
-from lighttime.stream.messages import CONTEXT, End, StageName, Unit
+from lighttime.stream.messages import CONTEXT, Batch, End, StageName, Unit
 from lighttime.stream.routes import Routes
 from lighttime.stream.sources.series import catalogue
 from lighttime.stream.stages import runner
@@ -72,6 +72,17 @@ def test_units_that_keep_starting_again_from_their_snapshots_change_nothing(
     outcome = serve(case, tmp_path / "journal", case.batches(100))
     assert len(failures) > 3
     assert essence(outcome) == essence(case.outcome)
+
+
+def test_a_batch_dated_a_year_ahead_is_counted_and_changes_nothing_else(potsdam, tmp_path):
+    batches = potsdam.batches(1000)
+    at = next(k for k in range(len(batches) // 2, len(batches)) if len(batches[k].data))
+    data = replace(batches[at].data, epoch_s=batches[at].data.epoch_s + 365 * 86_400)
+    outcome = serve(
+        potsdam, tmp_path / "journal", [*batches[:at], Batch(batches[at].channel, data, None), *batches[at:]]
+    )
+    assert [notice.count for notice in outcome.notices if notice.reason == "stray_tags"] == [len(data)]
+    assert outcome.points == potsdam.outcome.points
 
 
 def test_the_order_of_the_channels_changes_nothing(three_stations, tmp_path, essence):

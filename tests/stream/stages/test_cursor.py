@@ -1,10 +1,13 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from lighttime.core.constants import PS
 from lighttime.core.records.batches import Tags
 from lighttime.stream.messages import Batch, Channel, End, Kind, Message
-from lighttime.stream.stages.cursor import MAX_HELD, Cursor, joined_tags
+from lighttime.stream.stages.cursor import MAX_HELD, Cursor
+from lighttime.stream.stages.pieces import joined_tags
 
 CHANNEL = Channel("here", Kind.FIRE, "there")
 
@@ -74,3 +77,33 @@ def test_a_run_stops_at_a_gap_and_at_a_mark():
     assert [len(piece) for piece in cursor.take_run(1, gap_ps=9)] == [2]
     cursor.skip_marks()
     assert cursor.head_ps == 20
+
+
+def at_seconds(*seconds, watermark_ps=None, end=End.NONE):
+    return Batch(CHANNEL, Tags(0, np.array(seconds, np.int64) * PS), watermark_ps, end=end)
+
+
+@pytest.mark.parametrize(
+    ("batches", "taken", "strays", "late"),
+    [
+        ([at_seconds(1, 2, 9000), at_seconds(3, 4)], [1, 2, 3, 4], 1, 0),
+        ([at_seconds(1), at_seconds(9000, 9001), at_seconds(watermark_ps=2 * PS), at_seconds(3)], [1, 3], 2, 0),
+        ([at_seconds(1, 500, 9000), at_seconds(501)], [1, 500, 501], 1, 0),
+        ([at_seconds(1, 9000), at_seconds(9001)], [1, 9000, 9001], 0, 0),
+        ([at_seconds(1, 9000), at_seconds(20_000)], [1, 9000], 0, 0),
+        ([at_seconds(1, 9000), at_seconds(watermark_ps=9000 * PS)], [1, 9000], 0, 0),
+        ([at_seconds(1, 9000), at_seconds(end=End.PASS)], [1, 9000], 0, 0),
+        ([at_seconds(5, 9000), at_seconds(1), at_seconds(2, 9001)], [5, 9000, 9001], 0, 2),
+    ],
+)
+def test_a_leap_in_time_counts_only_when_what_follows_bears_it_out(batches, taken, strays, late):
+    messages = [Message(CHANNEL.address, offset, each, 0.0) for offset, each in enumerate(batches)]
+    cursor, reasons = Cursor(CHANNEL, "here", None), []
+    for message in messages:
+        before, cursor = cursor, Cursor(CHANNEL, "here", None)
+        cursor.restore(before.snapshot(), [messages[offset] for offset in before.retained()])
+        cursor.receive(message.offset, message.payload)
+        reasons += [notice.reason for notice in cursor.notices for _ in range(notice.count)]
+    found = joined_tags(cursor.take_before(10**20))
+    assert [tags.epoch_s + row // PS for tags in found for row in tags.offsets_ps.tolist()] == taken
+    assert (reasons.count("stray_tags"), reasons.count("late_tags")) == (strays, late)
