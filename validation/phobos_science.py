@@ -14,18 +14,21 @@ from lighttime.core.arrays import Floats
 from lighttime.core.campaign.estimation import names
 from lighttime.core.constants import DAY_S, PS, C
 from lighttime.core.link.scene import Scene
+from lighttime.core.orbit.bodies import PHOBOS
+from lighttime.core.orbit.libration import orbit_radius_m
 from lighttime.core.records.legs import Direction
 from lighttime.filters.estimator.formal import PlannedPoint
 from lighttime.filters.estimator.layout import Layout
 from lighttime.sim.scenario import load_scenario
 from lighttime.stream.planning.forecast import make_plan
 
-_YEAR_PS, _NOISE_M = round(365.25 * DAY_S) * PS, 1e-3
+_YEAR_PS, _NOISE_M, _FIELD_RADIUS_M = round(365.25 * DAY_S) * PS, 1e-3, 3396e3
 # The parameter, the years of tracking, and its published error with the considered parameters
 PUBLISHED = (
     ("mars_k2_2", 1, 1e-3),
     ("mars_k2_2", 2, 1e-4),
     ("mars_q_phobos", 1, 0.1),
+    ("mars_q_phobos", 2, 0.01),
     ("love_h2", 2, 5e-6),
     ("phobos_c2_2", 2, None),
     ("mars_k2_0", 2, None),
@@ -60,6 +63,15 @@ def range_partials(layout: Layout, points: Sequence[PlannedPoint], epoch_ps: int
     return np.vstack(rows)
 
 
+def without_third_lag(layout: Layout, partials: Floats, epoch_ps: int) -> Floats:
+    """As if the tide of degree 3 had no lag. The lag's force is as (k2 + 2 k3 (R / a)^2) / Q."""
+    k2, k3, q = (layout.index[name] for name in ("mars_k2_2", "mars_k3", "mars_q_phobos"))
+    values, weight = layout.model.nominal(layout.instant(epoch_ps)), 2 * (_FIELD_RADIUS_M / orbit_radius_m(PHOBOS)) ** 2
+    share, changed = weight / (values[k2] + weight * values[k3]), partials.copy()
+    changed[:, k3] += share * values[q] * partials[:, q] * layout.sigmas[k3] / layout.sigmas[q]
+    return changed
+
+
 def batch_sigmas(layout: Layout, partials: Floats, known: Sequence[str]) -> dict[str, tuple[float, float]]:
     """Without and with the considered parameters: Tapley, Schutz and Born (2004), chapter 6."""
     free = {name: k for name, k in layout.index.items() if layout.sigmas[k] > 0 and not layout.considered[k]}
@@ -77,13 +89,15 @@ def main() -> int:
     points, errors = sorted(plan.tracking.all_points, key=lambda each: each.point.time_ps), plan.errors
     assert errors is not None
     partials, passed = range_partials(layout, points, scenario.epoch), True
+    unlagged, titles = without_third_lag(layout, partials, scenario.epoch), ("plan", *KNOWN, "no lag at degree 3")
     print(f"{len(plan.tracking.passes)} passes. Each pair is from noise alone, then with the considered parameters.")
-    print(f"{'':24}{'years':>6}{'published':>10}" + "".join(f"{title:>20}" for title in ("plan", *KNOWN)))
+    print(f"{'':24}{'years':>6}{'published':>10}" + "".join(f"{title:>20}" for title in titles))
     for name, years, published in PUBLISHED:
         row = sum(each.point.time_ps < scenario.epoch + years * _YEAR_PS for each in points)
         k = errors.names.index(name)
         pairs = [(errors.sigmas[row, k], errors.consider_sigmas[row, k])]
         pairs += [batch_sigmas(layout, partials[:row], known).get(name, (0.0, 0.0)) for known in KNOWN.values()]
+        pairs.append(batch_sigmas(layout, unlagged[:row], ())[name])
         print(f"{name:24}{years:6}{published or '':>10}" + "".join(f"{a:11.2g}{b:9.2g}" for a, b in pairs))
         # The filter also takes the clock offsets. While k22 rests on its prior, they shift its considered error.
         compared = 2 if years == 2 else 1
